@@ -1,0 +1,49 @@
+//! Refuses work that cannot fit in memory before anything is allocated.
+
+use crate::error::{Result, ensure};
+
+/// Requests below this are never worth a look at the system.
+const ALWAYS_FITS: u128 = 64 << 20;
+
+/// Fails, naming `what` and both sizes, if `bytes` more would not fit in this machine's memory.
+pub(crate) fn reserve_check(bytes: u128, what: &str) -> Result<()> {
+    if bytes < ALWAYS_FITS {
+        return Ok(());
+    }
+    match available_bytes() {
+        Some(available) => {
+            ensure!(
+                bytes <= available,
+                "{what} needs {} of memory, but {} is available",
+                human_size(bytes),
+                human_size(available)
+            );
+        }
+        None => {
+            // Untouched pages cost nothing, so ask the allocator itself.
+            let granted = usize::try_from(bytes).is_ok_and(|bytes| Vec::<u8>::new().try_reserve_exact(bytes).is_ok());
+            ensure!(granted, "{what} needs {} of memory, more than is available", human_size(bytes));
+        }
+    }
+    Ok(())
+}
+
+/// Linux overcommits, so its allocator's yes means little: read what is free, within any cgroup.
+fn available_bytes() -> Option<u128> {
+    let info = std::fs::read_to_string("/proc/meminfo").ok()?;
+    let line = info.lines().find_map(|line| line.strip_prefix("MemAvailable:"))?;
+    let free = line.split_whitespace().next()?.parse::<u128>().ok()? * 1024;
+    let group = std::fs::read_to_string("/sys/fs/cgroup/memory.max").ok();
+    let limit = group.and_then(|text| text.trim().parse::<u128>().ok());
+    Some(free.min(limit.unwrap_or(u128::MAX)))
+}
+
+/// A byte count as people read it, such as "1.5 GiB".
+pub(crate) fn human_size(bytes: u128) -> String {
+    const UNITS: [&str; 6] = ["KiB", "MiB", "GiB", "TiB", "PiB", "EiB"];
+    if bytes < 1024 {
+        return format!("{bytes} B");
+    }
+    let step = (bytes.ilog2() as usize / 10).min(UNITS.len());
+    format!("{:.1} {}", bytes as f64 / 1024f64.powi(step as i32), UNITS[step - 1])
+}
