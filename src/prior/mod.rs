@@ -1,0 +1,4 @@
+//! Descriptions of priors.
+pub(crate) mod custom;
+pub(crate) mod model;
+pub(crate) mod truncated;
