@@ -1,0 +1,81 @@
+//! Reads and writes the files that users keep their data in. `docs/files.md` is the manual.
+//!
+//! A format's parser reports the place and the cause of a fault; the functions here add the file's name.
+
+mod data;
+mod dense;
+mod element;
+mod format;
+mod guard;
+mod input;
+mod mat;
+mod npy;
+mod npz;
+mod output;
+mod picture;
+mod source;
+#[cfg(test)]
+mod tests;
+mod text;
+mod variable;
+
+pub(crate) use data::Data;
+pub(crate) use output::{check_array_format, check_output, write_array, write_atomically, write_variables};
+pub(crate) use source::Source;
+
+use crate::array::{Array, Values};
+use crate::error::{Error, Result, ensure, invalid};
+use format::Contents;
+use input::Input;
+use std::fmt::Display;
+use std::path::Path;
+
+/// Reads one array or sparse matrix.
+///
+/// From a file of several variables this takes the one that `source` names, else the first of `default_names` that
+/// is there, else the only numeric one.
+pub(crate) fn read(source: &Source, default_names: &[&str]) -> Result<Data> {
+    let data = format::open(&source.path).and_then(|contents| match (contents, &source.name) {
+        (Contents::Single(load), None) => load(),
+        (Contents::Single(_), Some(name)) => {
+            Err(invalid!("this file holds one array and no variable names, so leave out \":{name}\""))
+        }
+        (Contents::Variables(variables), name) => variable::load(variables, name.as_deref(), default_names),
+    });
+    data.map_err(within(source.path.display()))
+}
+
+/// The names in a file of variables, with struct fields as `s.A`, or `None` for a file that is one array.
+pub(crate) fn list(path: &Path) -> Result<Option<Vec<String>>> {
+    Ok(match format::open(path).map_err(within(path.display()))? {
+        Contents::Single(_) => None,
+        Contents::Variables(variables) => Some(variables.into_iter().map(|variable| variable.name).collect()),
+    })
+}
+
+/// Reads a vector saved with shape (M), (M, 1) or (1, M).
+pub(crate) fn read_vector(source: &Source, default_names: &[&str]) -> Result<Values> {
+    read(source, default_names)?.into_vector().map_err(within(source))
+}
+
+/// Reads a vector of whole numbers that are not negative, whatever type they were saved in.
+pub(crate) fn read_indices(source: &Source, default_names: &[&str]) -> Result<Vec<usize>> {
+    data::to_indices(&read_vector(source, default_names)?).map_err(within(source))
+}
+
+/// Reads a PNG or JPEG as values in [0, 1], with shape `[H, W]` or `[H, W, 3]`.
+pub(crate) fn read_image(path: &Path) -> Result<Array> {
+    let picture = Input::open(path).and_then(|input| {
+        ensure!(picture::is_marked(&input.head()?), "this is not a PNG or JPEG picture");
+        picture::read(&input)
+    });
+    picture.map_err(within(path.display()))
+}
+
+/// Puts a place in front of an error's message, and keeps it one line whatever it quotes from a file.
+fn within(place: impl Display) -> impl FnOnce(Error) -> Error {
+    move |error| {
+        let message = format!("{place}: {error}").replace(char::is_control, " ");
+        if matches!(error, Error::Io(_)) { Error::Io(message) } else { Error::InvalidInput(message) }
+    }
+}

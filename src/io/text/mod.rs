@@ -1,0 +1,38 @@
+//! The text formats: tables, Matrix Market and Octave's own.
+
+mod cells;
+mod decode;
+mod matrix_market;
+mod number;
+mod octave;
+mod table;
+mod writer;
+
+pub(super) use writer::write_csv;
+
+use super::data::Data;
+use super::format::Contents;
+use super::input::Input;
+use crate::error::{Result, ensure};
+
+pub(super) fn open(input: Input, head: &[u8], extension: &str) -> Result<Contents> {
+    let head = decode::decode(head.to_vec())?;
+    let text = move || decode::decode(input.whole()?);
+    if matrix_market::is_marked(&head) {
+        Ok(Contents::single(move || matrix_market::read(&text()?)))
+    } else if octave::is_marked(&head) {
+        octave::variables(text()?).map(Contents::Variables)
+    } else {
+        // As a table, its size line and coordinates would pass for a three-column matrix.
+        ensure!(extension != "mtx", "line 1: the %%MatrixMarket banner is missing");
+        Ok(Contents::single(move || table::read(&text()?).map(Data::Dense)))
+    }
+}
+
+/// The start of a piece of a file, quoted for a message.
+fn quoted(text: &str) -> String {
+    match text.char_indices().nth(40) {
+        Some((cut, _)) => format!("\"{}…\"", &text[..cut]),
+        None => format!("\"{text}\""),
+    }
+}
