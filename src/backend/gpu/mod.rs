@@ -1,1 +1,173 @@
-//! The GPU back end.
+//! The GPU back end, on wgpu. Vectors are f32 and stay on the device; `docs/gpu.md` describes the design.
+
+mod adapter;
+mod combine;
+mod command;
+mod denoise;
+mod device;
+mod fold;
+mod measure;
+mod needs;
+mod pipeline;
+mod product;
+mod queue;
+mod resolve;
+mod shader;
+mod store;
+mod sums;
+#[cfg(test)]
+mod tests;
+mod workspace;
+
+pub use adapter::{Adapter, adapters};
+pub(crate) use device::Gpu;
+
+use super::{Allocation, Backend, Denoise, GpuTraffic, Layout, Measure, Ticket, Vector};
+use crate::error::{Error, Result, invalid};
+use denoise::Tiles;
+use needs::Needs;
+use product::Operator;
+use queue::Queue;
+use wgpu::Buffer;
+use workspace::Workspace;
+
+pub(crate) struct GpuBackend {
+    queue: Queue,
+    operator: Operator,
+    tiles: Tiles,
+    eigenvalues: Option<Buffer>,
+    scales: Option<Buffer>,
+    /// `None` until an allocation succeeds. Operations then do nothing, and waits fail.
+    workspace: Option<Workspace>,
+    /// Whether a custom denoiser was asked for since the allocation.
+    declined: bool,
+}
+
+/// What an operation that could not be queued returns. The next fetch fails, so it is never redeemed.
+const VOID_TICKET: Ticket = Ticket { offset: 0, width: 0 };
+
+impl GpuBackend {
+    /// Plans the operator, compiles its kernels and sends its tables to the device.
+    pub fn new(gpu: &Gpu, layout: &Layout) -> Result<Self> {
+        let mut queue = Queue::new(gpu)?;
+        let operator = Operator::new(&mut queue, &layout.chain)?;
+        let mut table = |values: &Option<Vec<f64>>, what| {
+            let words = values.as_ref().map(|values| values.iter().copied().map(command::float).collect::<Vec<_>>());
+            words.map(|words| queue.table(&words, what)).transpose()
+        };
+        let (eigenvalues, scales) =
+            (table(&layout.eigenvalues, "the eigenvalues")?, table(&layout.scales, "the scales")?);
+        let tiles = Tiles::new(&mut queue, layout)?;
+        Ok(Self { queue, operator, tiles, eigenvalues, scales, workspace: None, declined: false })
+    }
+
+    /// The workspace, if results from it can be trusted.
+    fn ready(&mut self) -> Result<(&mut Workspace, &mut Queue)> {
+        if self.declined {
+            return Err(invalid!("a custom denoiser runs on the CPU back end only"));
+        }
+        let workspace = self.workspace.as_mut().ok_or_else(|| Error::Device("the GPU holds no vectors".into()))?;
+        Ok((workspace, &mut self.queue))
+    }
+}
+
+impl Backend for GpuBackend {
+    fn batch_width(&self, allocation: Allocation) -> Result<usize> {
+        match &self.workspace {
+            // Its memory is taken already, and must not be counted against it a second time.
+            Some(workspace) if workspace.can_hold(allocation, 1) => {
+                Ok(Needs::new(&self.operator, &self.tiles, allocation).width(self.queue.gpu()).unwrap_or(1))
+            }
+            _ => Needs::new(&self.operator, &self.tiles, allocation).width(self.queue.gpu()),
+        }
+    }
+
+    fn allocate(&mut self, allocation: Allocation, columns: usize) -> Result<()> {
+        let (gpu, needs) = (self.queue.gpu().clone(), Needs::new(&self.operator, &self.tiles, allocation));
+        let reusable = self.workspace.take().filter(|workspace| workspace.can_hold(allocation, columns));
+        self.declined = false;
+        self.queue.restart(needs.scalars(columns), needs.readback(columns))?;
+        self.queue.set_active(0..columns);
+        self.workspace = Some(match reusable {
+            Some(mut workspace) => {
+                workspace.columns = columns;
+                workspace.sums.clear();
+                workspace.store.clear(&mut self.queue);
+                workspace
+            }
+            None => {
+                needs.check(&gpu, columns)?;
+                Workspace::new(&gpu, &needs, columns)
+                    .map_err(|error| device::needing(&error, needs.total(&gpu, columns), "the solve"))?
+            }
+        });
+        Ok(())
+    }
+
+    fn upload(&mut self, vector: Vector, values: &[f64]) {
+        if let Some(workspace) = &self.workspace {
+            workspace.store.upload(&mut self.queue, vector, values);
+        }
+    }
+
+    fn download(&mut self, vector: Vector) -> Result<Vec<f64>> {
+        let (workspace, queue) = self.ready()?;
+        workspace.store.download(queue, vector, workspace.columns)
+    }
+
+    fn set_active(&mut self, active: &[bool]) {
+        self.queue.set_active((0..active.len()).filter(|&column| active[column]));
+    }
+
+    fn forward(&mut self, pairs: &[(Vector, Vector)]) {
+        if let Some(workspace) = &self.workspace {
+            self.operator.forward.run(&mut self.queue, workspace, pairs);
+        }
+    }
+
+    fn adjoint(&mut self, measurement: Vector, signal: Vector) {
+        if let Some(workspace) = &self.workspace {
+            self.operator.adjoint.run(&mut self.queue, workspace, &[(measurement, signal)]);
+        }
+    }
+
+    fn combine(&mut self, output: Vector, terms: &[Vector], weights: &[f64]) {
+        if let Some(workspace) = &self.workspace {
+            workspace.combine(&mut self.queue, output, terms, weights);
+        }
+    }
+
+    fn fold(&mut self, vectors: &[Vector], kept: usize, matrices: &[f64]) {
+        if let Some(workspace) = &self.workspace {
+            workspace.fold(&mut self.queue, vectors, kept, matrices);
+        }
+    }
+
+    fn resolve(&mut self, output: Vector, input: Vector, coefficients: &[f64]) {
+        let eigenvalues = self.eigenvalues.as_ref().expect("only a layout with eigenvalues is resolved");
+        if let Some(workspace) = &self.workspace {
+            workspace.resolve(&mut self.queue, eigenvalues, output, input, coefficients);
+        }
+    }
+
+    fn measure(&mut self, measures: &[Measure]) -> Ticket {
+        let Some(workspace) = &mut self.workspace else { return VOID_TICKET };
+        workspace.measure(&mut self.queue, self.scales.as_ref(), measures)
+    }
+
+    fn denoise(&mut self, request: &Denoise<'_>) -> Ticket {
+        let family = denoise::family(&request.models[0]);
+        self.declined |= family.is_none();
+        let (Some(workspace), Some(family)) = (&mut self.workspace, family) else { return VOID_TICKET };
+        workspace.denoise(&mut self.queue, &self.tiles, self.scales.as_ref(), family, request)
+    }
+
+    fn fetch(&mut self, fetched: &mut Vec<f64>) -> Result<()> {
+        let (workspace, queue) = self.ready()?;
+        workspace.sums.fetch(queue, fetched)
+    }
+
+    fn traffic(&self) -> GpuTraffic {
+        self.queue.traffic()
+    }
+}

@@ -1,0 +1,101 @@
+// The posterior mean, and each tile's share of the sums. A tile is a run of entries within one band.
+// A prior supplies `posterior`, which adds to `statistics` when LEARN is set.
+// Scalars: for each slot, the noise variance and then each band's model.
+
+struct Args {
+    launch: Launch,
+    // Each is a (bank, start).
+    input: vec2u,
+    estimate: vec2u,
+    stride: u32,
+    len: u32,
+    parts: u32,
+    // 2 if an entry is a pair of reals, else 1.
+    entry_parts: u32,
+    components: u32,
+    // Scalars for one model, and for one slot.
+    model_len: u32,
+    slot_len: u32,
+    scaled: u32,
+    sums: u32,
+}
+
+struct Tile {
+    band: u32,
+    begin: u32,
+    end: u32,
+}
+
+// An entry in the prior's units, seen at variance v. An entry of unit scale is seen at variance `nominal`.
+struct Observation {
+    r: vec2f,
+    v: f32,
+    nominal: f32,
+}
+
+struct Posterior {
+    mean: vec2f,
+    // Summed over the entry's parts.
+    variance: f32,
+}
+
+@group(0) @binding(2) var<storage> scales: array<f32>;
+@group(0) @binding(3) var<storage> tiles: array<Tile>;
+@group(0) @binding(10) var<storage, read_write> sums: array<vec4f>;
+@group(0) @binding(11) var<storage, read_write> tile_statistics: array<vec4f>;
+
+// Two words for each component.
+var<private> statistics: array<vec4f, 2u * MAX_LEARNED_COMPONENTS>;
+
+// Writes one real of the estimate, and returns its share of the shrinkage and the movement.
+fn settle(at: u32, r: f32, mean: f32) -> vec2f {
+    let gaps = vec2f(r, read_bank(args.estimate.x, args.estimate.y + at)) - mean;
+    write_bank(args.estimate.x, args.estimate.y + at, mean);
+    return gaps * gaps;
+}
+
+@compute @workgroup_size(THREADS)
+fn main(here: Invocation) {
+    let group = group_of(here.id);
+    if group >= args.launch.groups {
+        return;
+    }
+    let tile = tiles[group];
+    let origin = column_of(here.id.z) * args.stride;
+    let nominal = scalar(here.id.z * args.slot_len);
+    let model = here.id.z * args.slot_len + 1u + tile.band * args.model_len;
+    var totals = vec4f();
+    for (var entry = tile.begin + here.thread; entry < tile.end; entry += THREADS) {
+        var scale = 1.0;
+        if args.scaled != 0u {
+            scale = scales[entry];
+        }
+        for (var plane = 0u; plane < args.parts; plane += args.entry_parts) {
+            let at = origin + plane * args.len + entry;
+            var r = vec2f(read_bank(args.input.x, args.input.y + at), 0.0);
+            if args.entry_parts == 2u {
+                r.y = read_bank(args.input.x, args.input.y + at + args.len);
+            }
+            let belief = posterior(model, Observation(r / scale, nominal / (scale * scale), nominal));
+            var gaps = settle(at, r.x, scale * belief.mean.x);
+            if args.entry_parts == 2u {
+                gaps += settle(at + args.len, r.y, scale * belief.mean.y);
+            }
+            totals += vec4f(scale * scale * belief.variance, belief.variance, gaps);
+        }
+    }
+
+    let place = here.id.z * args.launch.groups + group;
+    totals = workgroup_sum(here.thread, totals);
+    if here.thread == 0u {
+        sums[args.sums + place] = totals;
+    }
+    if LEARN {
+        for (var word = 0u; word < 2u * args.components; word++) {
+            let total = workgroup_sum(here.thread, statistics[word]);
+            if here.thread == 0u {
+                tile_statistics[place * 2u * args.components + word] = total;
+            }
+        }
+    }
+}

@@ -1,0 +1,57 @@
+// Up to eight sums in one pass. Each workgroup leaves its own partial sums for the host to add in f64.
+// Scalars: each measure's kind, and the (bank, start) of its two vectors.
+
+struct Args {
+    launch: Launch,
+    words: u32,
+    len: u32,
+    reals: u32,
+    measures: u32,
+    sums: u32,
+}
+
+const DOT = 0u;
+const UNSCALED_DISTANCE = 2u;
+const LANES = vec4u(0u, 1u, 2u, 3u);
+
+@group(0) @binding(10) var<storage, read_write> sums: array<f32>;
+
+fn addend(measure: u32, origin: u32, word: u32) -> f32 {
+    let kind = integer(5u * measure);
+    let a = read_bank(integer(5u * measure + 1u), integer(5u * measure + 2u) + origin + word);
+    let b = read_bank(integer(5u * measure + 3u), integer(5u * measure + 4u) + origin + word);
+    var gap = a - b;
+    if kind == UNSCALED_DISTANCE {
+        gap /= entrywise_word(word, args.len);
+    }
+    // The padding after a column may hold anything.
+    let terms = select(vec4f(), select(gap * gap, a * b, kind == DOT), 4u * word + LANES < vec4u(args.reals));
+    return (terms.x + terms.y) + (terms.z + terms.w);
+}
+
+@compute @workgroup_size(THREADS)
+fn main(here: Invocation) {
+    let group = group_of(here.id);
+    if group >= args.launch.groups {
+        return;
+    }
+    let origin = column_of(here.id.z) * args.words;
+    // Two vectors rather than an indexed array, which would leave the registers.
+    var low = vec4f();
+    var high = vec4f();
+    for (var word = group * THREADS + here.thread; word < args.words; word += args.launch.groups * THREADS) {
+        for (var measure = 0u; measure < args.measures; measure++) {
+            let term = vec4f(addend(measure, origin, word));
+            low += select(vec4f(), term, LANES == vec4u(measure));
+            high += select(vec4f(), term, LANES + 4u == vec4u(measure));
+        }
+    }
+    low = workgroup_sum(here.thread, low);
+    if args.measures > 4u {
+        high = workgroup_sum(here.thread, high);
+    }
+    if here.thread < args.measures {
+        let at = args.sums + (here.id.z * args.launch.groups + group) * args.measures + here.thread;
+        sums[at] = select(low, high, here.thread >= 4u)[here.thread % 4u];
+    }
+}

@@ -1,0 +1,21 @@
+// output_j ← input_j / (a + b·λ_j). Scalars: each slot's (a, b).
+
+struct Args {
+    launch: Launch,
+    // Each is a (bank, start).
+    input: vec2u,
+    output: vec2u,
+    words: u32,
+    len: u32,
+}
+
+@compute @workgroup_size(THREADS)
+fn main(here: Invocation) {
+    let word = group_of(here.id) * THREADS + here.thread;
+    if word >= args.words {
+        return;
+    }
+    let at = column_of(here.id.z) * args.words + word;
+    let divisor = scalar(2u * here.id.z) + scalar(2u * here.id.z + 1u) * entrywise_word(word, args.len);
+    write_bank(args.output.x, args.output.y + at, read_bank(args.input.x, args.input.y + at) / divisor);
+}

@@ -1,0 +1,188 @@
+//! An open device: its limits, its compiled kernels, and the guard that turns its faults into errors.
+
+use super::adapter;
+use super::pipeline::Pipeline;
+use super::shader::Shader;
+use crate::error::{Error, Result};
+use crate::memory::{human_size, reserve_check};
+use std::collections::HashMap;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::time::Duration;
+use wgpu::{Buffer, BufferUsages, DeviceType, ErrorFilter, Limits};
+
+/// Keeps every byte offset that a shader computes within an i32.
+const MAX_BINDING_BYTES: u64 = (1 << 31) - 16;
+
+/// A handle to an open device, which any number of back ends may share.
+#[derive(Clone)]
+pub(crate) struct Gpu(Arc<Shared>);
+
+struct Shared {
+    device: wgpu::Device,
+    queue: wgpu::Queue,
+    info: wgpu::AdapterInfo,
+    binding_words: usize,
+    /// Why the device can no longer be trusted.
+    loss: Arc<OnceLock<String>>,
+    pipelines: Mutex<HashMap<Shader, Pipeline>>,
+    buffers_created: AtomicUsize,
+}
+
+impl Gpu {
+    /// Opens the best adapter, or the best whose name contains `name`. Naming a software adapter allows it.
+    pub fn open(name: Option<&str>, allow_software: bool) -> Result<Self> {
+        let adapter = adapter::choose(name, allow_software)?;
+        let Limits { max_buffer_size, max_storage_buffer_binding_size, .. } = adapter.limits();
+        Self::with_limits(&adapter, Limits { max_buffer_size, max_storage_buffer_binding_size, ..Limits::default() })
+    }
+
+    fn with_limits(adapter: &wgpu::Adapter, limits: Limits) -> Result<Self> {
+        let info = adapter.get_info();
+        let binding_bytes = limits.max_storage_buffer_binding_size.min(limits.max_buffer_size).min(MAX_BINDING_BYTES);
+        let descriptor = wgpu::DeviceDescriptor { required_limits: limits, ..Default::default() };
+        let (device, queue) = pollster::block_on(adapter.request_device(&descriptor))
+            .map_err(|error| Error::Device(format!("cannot open the GPU {}: {}", info.name, one_line(&error))))?;
+
+        let loss = Arc::new(OnceLock::new());
+        let (on_loss, on_error) = (Arc::clone(&loss), Arc::clone(&loss));
+        device.set_device_lost_callback(move |reason, message| {
+            on_loss.get_or_init(|| one_line(&format!("the device was lost ({reason:?}) {message}")));
+        });
+        device.on_uncaptured_error(Arc::new(move |error| {
+            on_error.get_or_init(|| one_line(&error));
+        }));
+        let binding_words = binding_bytes as usize / 16 * 4;
+        let (pipelines, buffers_created) = Default::default();
+        Ok(Self(Arc::new(Shared { device, queue, info, binding_words, loss, pipelines, buffers_created })))
+    }
+
+    pub fn adapter_name(&self) -> &str {
+        &self.0.info.name
+    }
+
+    /// The most 32-bit words that a kernel can see of one buffer.
+    pub(super) fn binding_words(&self) -> usize {
+        self.0.binding_words
+    }
+
+    /// How long a few submissions may take before the device counts as hung.
+    pub(super) fn patience(&self) -> Duration {
+        Duration::from_secs(if self.0.info.device_type == DeviceType::Cpu { 1800 } else { 60 })
+    }
+
+    /// Fails, stating both sizes, unless `what` fits in one binding.
+    pub(super) fn check_binding(&self, words: usize, what: &str) -> Result<()> {
+        if words <= self.binding_words() {
+            return Ok(());
+        }
+        let [needed, limit] = [words, self.binding_words()].map(|words| human_size(4 * words as u128));
+        Err(Error::Device(format!("{what} needs a GPU buffer of {needed}, but {} allows {limit}", self.adapter_name())))
+    }
+
+    /// Fails if the device draws on host memory and that is short. Other devices refuse when asked to allocate.
+    pub(super) fn check_memory(&self, words: u128, what: &str) -> Result<()> {
+        if !matches!(self.0.info.device_type, DeviceType::Cpu | DeviceType::IntegratedGpu) {
+            return Ok(());
+        }
+        reserve_check(4 * words, &format!("{what} on {}", self.adapter_name()))
+            .map_err(|error| Error::Device(error.to_string()))
+    }
+
+    /// Runs calls into wgpu. It reports faults through error scopes, callbacks and panics; all end here.
+    pub(super) fn guard<T>(
+        &self,
+        calls: impl FnOnce(&wgpu::Device, &wgpu::Queue) -> std::result::Result<T, String>,
+    ) -> Result<T> {
+        let Shared { device, queue, loss, .. } = &*self.0;
+        if let Some(cause) = loss.get() {
+            return Err(self.failure(cause));
+        }
+        let outcome = catch_unwind(AssertUnwindSafe(|| {
+            let filters = [ErrorFilter::Validation, ErrorFilter::Internal, ErrorFilter::OutOfMemory];
+            let [validation, internal, memory] = filters.map(|filter| device.push_error_scope(filter));
+            let outcome = calls(device, queue);
+            let errors = [memory, internal, validation].map(|scope| pollster::block_on(scope.pop()));
+            errors.iter().flatten().next().map_or(outcome, |error| Err(one_line(error)))
+        }));
+        let outcome = outcome.unwrap_or_else(|panic| {
+            let cause = panic.downcast_ref::<String>().map_or("the driver gave up", String::as_str);
+            Err(loss.get_or_init(|| one_line(&cause)).clone())
+        });
+        loss.get().cloned().map_or(outcome, Err).map_err(|cause| self.failure(&cause))
+    }
+
+    fn failure(&self, cause: &str) -> Error {
+        Error::Device(format!("the GPU {} failed: {cause}", self.adapter_name()))
+    }
+
+    /// A zeroed buffer that kernels can read and write.
+    pub(super) fn storage(&self, words: usize, what: &str) -> Result<Buffer> {
+        self.buffer(words, BufferUsages::STORAGE | BufferUsages::COPY_SRC, what)
+    }
+
+    pub(super) fn buffer(&self, words: usize, usage: BufferUsages, what: &str) -> Result<Buffer> {
+        self.check_binding(words, what)?;
+        self.0.buffers_created.fetch_add(1, Ordering::Relaxed);
+        let descriptor = wgpu::BufferDescriptor {
+            label: Some(what),
+            size: 4 * words.max(1).next_multiple_of(4) as u64,
+            usage: usage | BufferUsages::COPY_DST,
+            mapped_at_creation: false,
+        };
+        self.guard(|device, _| Ok(device.create_buffer(&descriptor)))
+    }
+
+    /// Compiles a kernel, the first time that it is asked for.
+    pub(super) fn pipeline(&self, shader: Shader) -> Result<Pipeline> {
+        let mut pipelines = self.0.pipelines.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(pipeline) = pipelines.get(&shader) {
+            return Ok(pipeline.clone());
+        }
+        let pipeline = self.guard(|device, _| Ok(Pipeline::compile(device, shader)))?;
+        pipelines.insert(shader, pipeline.clone());
+        Ok(pipeline)
+    }
+}
+
+/// Adds the size that was needed to a failure to allocate.
+pub(super) fn needing(error: &Error, words: u128, what: &str) -> Error {
+    Error::Device(format!("{error}; {what} needs {} in all", human_size(4 * words)))
+}
+
+fn one_line(message: &dyn std::fmt::Display) -> String {
+    message.to_string().split_whitespace().collect::<Vec<_>>().join(" ")
+}
+
+#[cfg(test)]
+impl Gpu {
+    /// A device of its own under exactly `Limits::default()`, or `None` if MAMP_SKIP_GPU=1.
+    pub fn for_tests() -> Option<Self> {
+        Self::for_tests_under(Limits::default())
+    }
+
+    /// As [`Self::for_tests`], with no buffer or binding larger than `bytes`.
+    pub fn for_tests_with_buffers_of(bytes: u64) -> Option<Self> {
+        let limits = Limits { max_buffer_size: bytes, max_storage_buffer_binding_size: bytes, ..Limits::default() };
+        Self::for_tests_under(limits)
+    }
+
+    fn for_tests_under(limits: Limits) -> Option<Self> {
+        if std::env::var_os("MAMP_SKIP_GPU").is_some_and(|value| value == "1") {
+            return None;
+        }
+        let gpu = adapter::choose(None, true).and_then(|adapter| Self::with_limits(&adapter, limits));
+        Some(gpu.unwrap_or_else(|error| panic!("{error}; or set MAMP_SKIP_GPU=1 to skip the GPU tests")))
+    }
+
+    /// Loses the device, as a driver reset would.
+    pub fn destroy(&self) {
+        self.0.device.destroy();
+    }
+
+    /// How many buffers and pipelines have been created on this device.
+    pub fn resources_created(&self) -> usize {
+        self.0.buffers_created.load(Ordering::Relaxed) + self.0.pipelines.lock().unwrap().len()
+    }
+}

@@ -1,0 +1,127 @@
+//! How much device memory a solve takes, and so how many columns fit.
+
+use super::denoise::Tiles;
+use super::device::Gpu;
+use super::product::Operator;
+use super::queue::Queue;
+use super::store::stride;
+use super::{combine, measure};
+use crate::backend::{Allocation, MAX_FOLDED, MAX_MEASURES, MAX_PENDING};
+use crate::error::{Error, Result};
+use crate::operator::chain::Space;
+
+/// More columns than this gain nothing, as the host's work for each then dominates.
+const MAX_WIDTH: usize = 1024;
+/// A batch stays within 1 GiB, since wgpu cannot tell how much memory a device has.
+const BATCH_WORDS: u128 = 1 << 28;
+/// A dispatch has a layer for each column of two pairs, and at most 65535 layers.
+const MAX_COLUMNS: usize = 32767;
+
+/// The words that one column takes in each kind of buffer.
+#[derive(Clone, Copy)]
+pub(super) struct Needs {
+    pub allocation: Allocation,
+    pub signal: Space,
+    pub measurement: Space,
+    scalars: usize,
+    sums: usize,
+    /// Scratch that every column needs at once.
+    statistics: usize,
+    /// Scratch for one item of a product. Items take turns if they do not all fit.
+    between: usize,
+    spare: usize,
+}
+
+impl Needs {
+    pub fn new(operator: &Operator, tiles: &Tiles, allocation: Allocation) -> Self {
+        let (signal, measurement) = (operator.signal, operator.measurement);
+        let folded = allocation.signals.min(MAX_FOLDED);
+        let measures = MAX_MEASURES * measure::groups(signal).max(measure::groups(measurement));
+        // Each dispatch's sums may start after up to three words of padding.
+        let padding = 3 * (MAX_MEASURES + 2);
+        Self {
+            allocation,
+            signal,
+            measurement,
+            scalars: (folded * folded).max(combine::MAX_TERMS).max(tiles.scalars(allocation.components)),
+            sums: MAX_PENDING * (measures + tiles.sums(allocation.components) + padding),
+            statistics: tiles.scratch(allocation.components),
+            between: operator.between(),
+            spare: operator.spare(),
+        }
+    }
+
+    /// The most scalars in one dispatch.
+    pub fn scalars(&self, columns: usize) -> usize {
+        2 * combine::MAX_TERMS + columns * self.scalars
+    }
+
+    pub fn sums(&self, columns: usize) -> usize {
+        columns * self.sums
+    }
+
+    pub fn readback(&self, columns: usize) -> usize {
+        self.vector(columns).max(self.sums(columns))
+    }
+
+    /// The two buffers between the steps of a product. The first also serves the denoiser and long folds.
+    pub fn between(&self, gpu: &Gpu, columns: usize) -> [usize; 2] {
+        let product = (2 * columns * self.between).min(gpu.binding_words());
+        let fold = if self.binds_all_signals(gpu, columns) { 0 } else { gpu.binding_words() };
+        [product.max(fold).max(columns * self.statistics), product]
+    }
+
+    pub fn spare(&self, gpu: &Gpu, columns: usize) -> usize {
+        (2 * columns * self.spare).min(gpu.binding_words())
+    }
+
+    pub fn total(&self, gpu: &Gpu, columns: usize) -> u128 {
+        let Allocation { signals, measurements, .. } = self.allocation;
+        let vectors = |count: usize, space| count as u128 * stride(space) as u128 * columns as u128;
+        let [first, second] = self.between(gpu, columns);
+        let others = [first, second, 2 * self.spare(gpu, columns), 2 * self.scalars(columns), self.sums(columns)];
+        vectors(signals, self.signal) + vectors(measurements, self.measurement) + others.iter().sum::<usize>() as u128
+    }
+
+    /// Fails, stating the size needed, if so many columns cannot be held.
+    pub fn check(&self, gpu: &Gpu, columns: usize) -> Result<()> {
+        if columns > MAX_COLUMNS {
+            return Err(Error::Device(format!("a GPU takes at most {MAX_COLUMNS} columns at once, not {columns}")));
+        }
+        self.bindings(columns).into_iter().try_for_each(|(words, what)| gpu.check_binding(words, what))?;
+        gpu.check_memory(self.total(gpu, columns), "the solve")
+    }
+
+    /// The most columns that take no more dispatches than one column does, within a modest amount of memory.
+    pub fn width(&self, gpu: &Gpu) -> Result<usize> {
+        self.check(gpu, 1)?;
+        let fits = |columns: &usize| {
+            let largest = self.bindings(*columns).into_iter().fold(0, |largest, (words, _)| largest.max(words));
+            largest.max(2 * columns * self.between) <= gpu.binding_words()
+                && self.binds_all_signals(gpu, *columns)
+                && self.total(gpu, *columns) <= BATCH_WORDS
+        };
+        let mut width = (2..=MAX_WIDTH).take_while(fits).last().unwrap_or(1);
+        while width > 1 && self.check(gpu, width).is_err() {
+            width /= 2;
+        }
+        Ok(width)
+    }
+
+    fn vector(&self, columns: usize) -> usize {
+        columns * stride(self.signal).max(stride(self.measurement))
+    }
+
+    fn binds_all_signals(&self, gpu: &Gpu, columns: usize) -> bool {
+        self.allocation.signals <= combine::MAX_BANKS * (gpu.binding_words() / (columns * stride(self.signal)))
+    }
+
+    fn bindings(&self, columns: usize) -> [(usize, &'static str); 4] {
+        [
+            (self.vector(columns), "a vector"),
+            (Queue::room_for(self.scalars(columns), columns), "an operation's list of weights"),
+            (self.sums(columns), "the list of partial sums"),
+            (columns * self.statistics, "learning the prior"),
+        ]
+    }
+}

@@ -1,0 +1,148 @@
+//! Runs a product: a list of steps, each of which reads what the one before it wrote.
+//!
+//! An item is one active column of one (input, output) pair. All the items go through a step together.
+
+use crate::backend::Vector;
+use crate::backend::gpu::command::{Dispatch, words};
+use crate::backend::gpu::device::Gpu;
+use crate::backend::gpu::pipeline::Pipeline;
+use crate::backend::gpu::queue::{Queue, SUBMISSION_COST, len};
+use crate::backend::gpu::store::{Store, stride};
+use crate::backend::gpu::workspace::Workspace;
+use crate::error::Result;
+use wgpu::Buffer;
+
+/// How a kernel's workgroups cover the work.
+pub(super) struct Tiling {
+    pub pipeline: Pipeline,
+    /// Workgroups in a layer, the items that a layer serves, and about how many words it moves.
+    pub groups: usize,
+    pub items: usize,
+    pub cost: usize,
+}
+
+/// One dispatch of a step.
+pub(super) struct Launch {
+    pub tiling: Tiling,
+    /// Takes over when there are enough columns to fill a quarter of one of its layers.
+    pub wide: Option<Tiling>,
+    /// The members of the kernel's `Args` that follow `ports`.
+    pub arguments: Vec<u32>,
+    pub tables: Vec<Option<Buffer>>,
+}
+
+impl Launch {
+    /// A launch with one layer for each item.
+    pub fn new(pipeline: Pipeline, groups: usize, cost: usize, arguments: &[u32], tables: Vec<Option<Buffer>>) -> Self {
+        Self { tiling: Tiling { pipeline, groups, items: 1, cost }, wide: None, arguments: arguments.into(), tables }
+    }
+
+    /// Goes by the columns allocated, not those active, so that a column's rounding never depends on the others.
+    fn tiling(&self, columns: usize) -> &Tiling {
+        self.wide.as_ref().filter(|wide| 4 * columns >= wide.items).unwrap_or(&self.tiling)
+    }
+}
+
+pub(super) struct Step {
+    pub launches: Vec<Launch>,
+    /// The floats that an item takes in the output, and in the spare buffers that pass data from launch to launch.
+    pub width: usize,
+    pub spare: usize,
+}
+
+impl Step {
+    pub fn new(width: usize, launches: Vec<Launch>) -> Self {
+        Self { launches, width, spare: 0 }
+    }
+}
+
+/// Two pairs of buffers that are read and written by turns.
+pub(in crate::backend::gpu) struct Scratch {
+    pub between: [Buffer; 2],
+    spare: [Buffer; 2],
+}
+
+impl Scratch {
+    pub fn new(gpu: &Gpu, between: [usize; 2], spare: usize) -> Result<Self> {
+        let buffer = |words| gpu.storage(words, "scratch space");
+        Ok(Self { between: [buffer(between[0])?, buffer(between[1])?], spare: [buffer(spare)?, buffer(spare)?] })
+    }
+}
+
+/// One end of a step, as `Port` in the shaders.
+struct Port<'a> {
+    buffers: [Option<&'a Buffer>; 2],
+    words: [u32; 4],
+}
+
+impl<'a> Port<'a> {
+    fn scratch(buffer: &'a Buffer, width: usize) -> Self {
+        Self { buffers: [Some(buffer), None], words: words![0, 0, width, 0] }
+    }
+
+    fn vectors(store: &'a Store, vectors: [Vector; 2]) -> Self {
+        let shelf = store.shelf(vectors[0].side);
+        let [(first, first_start), (second, second_start)] = vectors.map(|vector| shelf.address(vector, 0));
+        let (second, banks) = if first == second { (None, 1) } else { (Some(second), 2) };
+        Self { buffers: [Some(first), second], words: words![first_start, second_start, stride(shelf.space), banks] }
+    }
+}
+
+pub(in crate::backend::gpu) struct Product {
+    steps: Vec<Step>,
+    pub(super) between: usize,
+    pub(super) spare: usize,
+}
+
+impl Product {
+    pub(super) fn new(steps: Vec<Step>) -> Self {
+        let between = steps.iter().rev().skip(1).map(|step| step.width).max().unwrap_or(0);
+        let spare = steps.iter().map(|step| step.spare).max().unwrap_or(0);
+        Self { steps, between, spare }
+    }
+
+    /// Applies the product to one or two (input, output) pairs.
+    pub fn run(&self, queue: &mut Queue, workspace: &Workspace, pairs: &[(Vector, Vector)]) {
+        let Workspace { store, scratch, columns, .. } = workspace;
+        let (inputs, outputs) = ([pairs[0].0, pairs[pairs.len() - 1].0], [pairs[0].1, pairs[pairs.len() - 1].1]);
+        let (total, at_once) = (pairs.len() * queue.active().len(), self.items_at_once(scratch, *columns));
+        for first in (0..total).step_by(at_once) {
+            let items = at_once.min(total - first);
+            let mut input = Port::vectors(store, inputs);
+            for (index, step) in self.steps.iter().enumerate() {
+                let output = if index + 1 == self.steps.len() {
+                    Port::vectors(store, outputs)
+                } else {
+                    Port::scratch(&scratch.between[index % 2], step.width)
+                };
+                let ports = [input.words, output.words, words![first, items, 0, 0]];
+                for (turn, launch) in step.launches.iter().enumerate() {
+                    let tiling = launch.tiling(*columns);
+                    let tables = launch.tables.iter().map(Option::as_ref);
+                    // The spare buffers come last, so only a kernel that has bindings for them gets them.
+                    let [spare_input, spare_output] = [turn, turn + 1].map(|turn| Some(&scratch.spare[turn % 2]));
+                    queue.dispatch(&Dispatch {
+                        pipeline: &tiling.pipeline,
+                        arguments: &[ports.as_flattened(), &launch.arguments].concat(),
+                        scalars: &[],
+                        reads: &input.buffers.into_iter().chain(tables).chain([spare_input]).collect::<Vec<_>>(),
+                        writes: &[output.buffers[0], output.buffers[1], spare_output],
+                        groups: tiling.groups,
+                        layers: items.div_ceil(tiling.items),
+                        cost: tiling.cost,
+                    });
+                }
+                input = output;
+            }
+        }
+    }
+
+    /// As many as fit in scratch, without any one dispatch outlasting a submission.
+    fn items_at_once(&self, scratch: &Scratch, columns: usize) -> usize {
+        let tilings = self.steps.iter().flat_map(|step| &step.launches).map(|launch| launch.tiling(columns));
+        let in_time = tilings.map(|tiling| (SUBMISSION_COST / tiling.cost.max(1)).max(1).saturating_mul(tiling.items));
+        let in_room =
+            [len(&scratch.between[1]).checked_div(self.between), len(&scratch.spare[0]).checked_div(self.spare)];
+        in_time.chain(in_room.into_iter().flatten()).fold(usize::MAX, usize::min)
+    }
+}

@@ -1,0 +1,36 @@
+//! Division by a + b·λ.
+
+use super::command::{Dispatch, float, words};
+use super::queue::Queue;
+use super::shader::THREADS;
+use super::store::Banks;
+use super::workspace::Workspace;
+use crate::backend::Vector;
+use wgpu::Buffer;
+
+pub(super) const MAX_BANKS: usize = 2;
+
+impl Workspace {
+    pub fn resolve(
+        &self,
+        queue: &mut Queue,
+        eigenvalues: &Buffer,
+        output: Vector,
+        input: Vector,
+        coefficients: &[f64],
+    ) {
+        let (shelf, active) = (&self.store.measurements, queue.active());
+        let mut banks = Banks::new(shelf, MAX_BANKS);
+        let pairs = active.iter().flat_map(|&column| &coefficients[2 * column..][..2]);
+        queue.dispatch(&Dispatch {
+            pipeline: &self.kernels.resolve,
+            arguments: [banks.quads(input), banks.quads(output), words![shelf.quads(), shelf.space.len]].as_flattened(),
+            scalars: &pairs.map(|&coefficient| float(coefficient)).collect::<Vec<_>>(),
+            reads: &[Some(eigenvalues)],
+            writes: banks.bound(),
+            groups: shelf.quads().div_ceil(THREADS),
+            layers: active.len(),
+            cost: 3 * shelf.space.reals(),
+        });
+    }
+}

@@ -1,0 +1,166 @@
+//! Every kernel variant, and how its WGSL is put together from the files in `shaders/`.
+
+use crate::backend::MAX_FOLDED;
+use crate::prior::model::MAX_LEARNED_COMPONENTS;
+use std::fmt::Display;
+
+/// Threads in a workgroup.
+pub(super) const THREADS: usize = 256;
+/// Workgroups along x; more wrap into y, since a dimension holds only 65535.
+pub(super) const GRID_WIDTH: usize = 1 << 15;
+/// The complex values that fit in 16 KiB of workgroup memory.
+pub(super) const TILE_VALUES: usize = 2048;
+/// The length of the finer of the two tables that a root of unity is a product from.
+pub(super) const FINE_ROOTS: usize = 2048;
+/// Bindings 0 and 1 are the arguments and the scalars. Other buffers that are only read start here.
+pub(super) const FIRST_READ: u32 = 2;
+/// Buffers that are written start here, and the banks of vectors come after the kernel's own.
+pub(super) const FIRST_WRITE: u32 = 10;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) enum Prior {
+    Mixture,
+    Laplace,
+    Nonnegative,
+}
+
+/// What the first load and the last store of a transform do.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) enum Ends {
+    Dft,
+    Hadamard,
+    WholeDct,
+    PackedDct,
+}
+
+/// `banks` is how many buffers of vectors the kernel can reach at once.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) enum Shader {
+    Step,
+    Combine { banks: usize },
+    Fold { banks: usize },
+    Resolve { banks: usize },
+    Measure { banks: usize },
+    Estimate { prior: Prior, learn: bool, banks: usize },
+    Extrinsic { banks: usize },
+    Statistics,
+    Gather,
+    Transform { ends: Ends, inverse: bool, first: bool, last: bool, power_of_two: bool },
+    Dense { complex: bool, adjoint: bool, wide: bool },
+    Segments,
+    Sparse { complex: bool },
+    Wavelet { analysis: bool },
+}
+
+macro_rules! wgsl {
+    ($($file:literal),*) => {
+        concat!($(include_str!(concat!("../../../shaders/", $file, ".wgsl"))),*)
+    };
+}
+
+/// A kernel's text, and how many buffers it reads and writes besides its arguments and scalars.
+pub(super) struct Source {
+    pub text: String,
+    pub reads: usize,
+    pub writes: usize,
+}
+
+impl Source {
+    fn new(reads: usize, writes: usize, text: &str) -> Self {
+        Self { text: wgsl!("common/launch").into(), reads, writes }.size("GRID_WIDTH", GRID_WIDTH).with(text)
+    }
+
+    fn with(mut self, text: &str) -> Self {
+        self.text += text;
+        self
+    }
+
+    fn constant(self, name: &str, value: impl Display) -> Self {
+        self.with(&format!("const {name} = {value};\n"))
+    }
+
+    fn size(self, name: &str, value: usize) -> Self {
+        self.constant(name, format_args!("{value}u"))
+    }
+
+    /// Declares the banks with `read_bank` and `write_bank`, since WGSL has no arrays of buffers.
+    fn banks(mut self, banks: usize, element: &str) -> Self {
+        let (mut reads, mut writes) = (String::new(), String::new());
+        for bank in 0..banks {
+            let binding = FIRST_WRITE as usize + self.writes + bank;
+            self.text +=
+                &format!("@group(0) @binding({binding}) var<storage, read_write> bank_{bank}: array<{element}>;\n");
+            let case = if bank == 0 { "default".into() } else { format!("case {bank}u") };
+            reads += &format!("{case} {{ value = bank_{bank}[at]; }} ");
+            writes += &format!("{case} {{ bank_{bank}[at] = value; }} ");
+        }
+        self.writes += banks;
+        self.with(&format!(
+            "fn read_bank(bank: u32, at: u32) -> {element} {{ var value: {element}; switch bank {{ {reads}}} return value; }}\n\
+             fn write_bank(bank: u32, at: u32, value: {element}) {{ switch bank {{ {writes}}} }}\n"
+        ))
+    }
+}
+
+impl Shader {
+    pub fn source(self) -> Source {
+        match self {
+            Self::Step => Source::new(0, 1, wgsl!("step")),
+            Self::Combine { banks } => Source::new(0, 0, wgsl!("combine")).banks(banks, "vec4f"),
+            Self::Fold { banks } => {
+                Source::new(0, 0, wgsl!("fold")).size("MAX_FOLDED", MAX_FOLDED).banks(banks, "vec4f")
+            }
+            Self::Resolve { banks } => Source::new(1, 0, wgsl!("common/entrywise", "resolve")).banks(banks, "vec4f"),
+            Self::Measure { banks } => {
+                Source::new(1, 1, wgsl!("common/entrywise", "common/reduce", "measure")).banks(banks, "vec4f")
+            }
+            Self::Estimate { prior, learn, banks } => {
+                Source::new(2, 2, wgsl!("common/reduce", "denoise/estimate", "denoise/merge"))
+                    .with(match prior {
+                        Prior::Mixture => wgsl!("denoise/mixture"),
+                        Prior::Laplace => wgsl!("denoise/truncated", "denoise/laplace"),
+                        Prior::Nonnegative => wgsl!("denoise/truncated", "denoise/nonnegative"),
+                    })
+                    .constant("LEARN", learn)
+                    .size("MAX_LEARNED_COMPONENTS", MAX_LEARNED_COMPONENTS)
+                    .banks(banks, "f32")
+            }
+            Self::Extrinsic { banks } => {
+                Source::new(1, 0, wgsl!("common/reduce", "denoise/extrinsic")).banks(banks, "vec4f")
+            }
+            Self::Statistics => Source::new(2, 1, wgsl!("common/reduce", "denoise/statistics")),
+            Self::Gather => Source::new(4, 2, wgsl!("common/ports", "common/views", "gather")),
+            Self::Transform { ends, inverse, first, last, power_of_two } => {
+                Source::new(5, 2, wgsl!("common/ports", "common/views"))
+                    .with(wgsl!("transform/roots", "transform/tile", "transform/pass"))
+                    .with(match ends {
+                        Ends::Dft => wgsl!("transform/dft"),
+                        Ends::Hadamard => wgsl!("transform/hadamard"),
+                        Ends::WholeDct => wgsl!("transform/dct", "transform/dct_whole"),
+                        Ends::PackedDct => wgsl!("transform/dct", "transform/dct_packed"),
+                    })
+                    .constant("INVERSE", inverse)
+                    .constant("FIRST", first)
+                    .constant("LAST", last)
+                    .constant("POWER_OF_TWO", power_of_two)
+                    .size("TILE_VALUES", TILE_VALUES)
+                    .size("FINE_ROOTS", FINE_ROOTS)
+            }
+            Self::Dense { complex, adjoint, wide } => {
+                Source::new(3, 2, wgsl!("common/ports", "common/quads", "dense/block"))
+                    .with(if wide { wgsl!("dense/wide") } else { wgsl!("dense/narrow") })
+                    .constant("COMPLEX", complex)
+                    .constant("ADJOINT", adjoint)
+            }
+            Self::Segments => Source::new(2, 2, wgsl!("common/ports", "dense/segments")),
+            Self::Sparse { complex } => {
+                Source::new(4, 2, wgsl!("common/ports", "common/quads", "sparse")).constant("COMPLEX", complex)
+            }
+            Self::Wavelet { analysis } => Source::new(4, 3, wgsl!("common/ports", "wavelet/level")).with(if analysis {
+                wgsl!("wavelet/analysis")
+            } else {
+                wgsl!("wavelet/synthesis")
+            }),
+        }
+    }
+}

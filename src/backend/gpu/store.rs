@@ -1,0 +1,131 @@
+//! Where vectors live: each side's are packed into as few buffers, called banks, as the binding limit allows.
+
+use super::command::{Address, float, words};
+use super::device::Gpu;
+use super::queue::Queue;
+use crate::backend::{Side, Vector};
+use crate::error::Result;
+use crate::operator::chain::Space;
+use wgpu::Buffer;
+
+/// From one column to the next. Columns are padded so that kernels can move four floats, a `vec4`, at a time.
+pub(super) fn stride(space: Space) -> usize {
+    space.reals().next_multiple_of(4)
+}
+
+/// The vectors of one side.
+pub(super) struct Shelf {
+    pub space: Space,
+    /// The floats in a vector.
+    block: usize,
+    per_bank: usize,
+    banks: Vec<Buffer>,
+}
+
+impl Shelf {
+    pub fn new(gpu: &Gpu, space: Space, vectors: usize, columns: usize) -> Result<Self> {
+        let block = stride(space) * columns;
+        let per_bank = (gpu.binding_words() / block).max(1);
+        let bank = |first: usize| gpu.storage(per_bank.min(vectors - first) * block, "a bank of vectors");
+        Ok(Self { space, block, per_bank, banks: (0..vectors).step_by(per_bank).map(bank).collect::<Result<_>>()? })
+    }
+
+    /// The `vec4`s in a column.
+    pub fn quads(&self) -> usize {
+        stride(self.space) / 4
+    }
+
+    pub fn address(&self, vector: Vector, column: usize) -> Address<'_> {
+        let start = vector.index % self.per_bank * self.block + column * stride(self.space);
+        (&self.banks[vector.index / self.per_bank], start)
+    }
+}
+
+pub(super) struct Store {
+    pub signals: Shelf,
+    pub measurements: Shelf,
+}
+
+impl Store {
+    pub fn shelf(&self, side: Side) -> &Shelf {
+        match side {
+            Side::Signal => &self.signals,
+            Side::Measurement => &self.measurements,
+        }
+    }
+
+    /// The most banks on either side, and at least one.
+    pub fn banks(&self) -> usize {
+        self.signals.banks.len().max(self.measurements.banks.len()).max(1)
+    }
+
+    pub fn clear(&self, queue: &mut Queue) {
+        self.signals.banks.iter().chain(&self.measurements.banks).for_each(|bank| queue.clear(bank));
+    }
+
+    /// Sets the active columns, with one write for each run of neighbours.
+    pub fn upload(&self, queue: &mut Queue, vector: Vector, values: &[f64]) {
+        let shelf = self.shelf(vector.side);
+        let reals = shelf.space.reals();
+        for run in queue.active().chunk_by(|&column, &next| column + 1 == next) {
+            let mut padded = Vec::with_capacity(run.len() * stride(shelf.space));
+            for &column in run {
+                padded.extend(values[column * reals..][..reals].iter().map(|&value| float(value)));
+                padded.resize(padded.len().next_multiple_of(4), 0);
+            }
+            queue.write(shelf.address(vector, run[0]), &padded);
+        }
+    }
+
+    pub fn download(&self, queue: &mut Queue, vector: Vector, columns: usize) -> Result<Vec<f64>> {
+        let shelf = self.shelf(vector.side);
+        let (reals, stride) = (shelf.space.reals(), stride(shelf.space));
+        let mut values = Vec::with_capacity(columns * reals);
+        let mut places = (0..stride).cycle();
+        queue.read(shelf.address(vector, 0), columns * stride, |piece| {
+            let unpadded = piece.iter().zip(&mut places).filter(|&(_, place)| place < reals);
+            values.extend(unpadded.map(|(&value, _)| f64::from(value)));
+        })?;
+        Ok(values)
+    }
+}
+
+/// The banks that one dispatch binds. A buffer that is written may be bound only once.
+pub(super) struct Banks<'a> {
+    shelf: &'a Shelf,
+    limit: usize,
+    bound: Vec<Option<&'a Buffer>>,
+}
+
+impl<'a> Banks<'a> {
+    pub fn new(shelf: &'a Shelf, limit: usize) -> Self {
+        Self { shelf, limit, bound: Vec::with_capacity(limit) }
+    }
+
+    /// Binds a vector's bank if there is room, and returns that binding and the vector's start in floats.
+    pub fn try_floats(&mut self, vector: Vector) -> Option<[u32; 2]> {
+        let (bank, start) = self.shelf.address(vector, 0);
+        if !self.bound.contains(&Some(bank)) && self.bound.len() < self.limit {
+            self.bound.push(Some(bank));
+        }
+        self.bound.iter().position(|&bound| bound == Some(bank)).map(|binding| words![binding, start])
+    }
+
+    /// As [`Self::try_floats`], with the start in `vec4`s.
+    pub fn try_quads(&mut self, vector: Vector) -> Option<[u32; 2]> {
+        self.try_floats(vector).map(|[binding, start]| [binding, start / 4])
+    }
+
+    pub fn floats(&mut self, vector: Vector) -> [u32; 2] {
+        self.try_floats(vector).expect("the kernel has a bank for each of its vectors")
+    }
+
+    pub fn quads(&mut self, vector: Vector) -> [u32; 2] {
+        let [binding, start] = self.floats(vector);
+        [binding, start / 4]
+    }
+
+    pub fn bound(&self) -> &[Option<&'a Buffer>] {
+        &self.bound
+    }
+}

@@ -1,0 +1,24 @@
+//! The shared conformance tests, and what is particular to the GPU.
+
+mod shaders;
+
+use super::{Gpu, GpuBackend};
+use crate::backend::tests::{Precision, conformance};
+use crate::backend::{Backend, Layout};
+use std::sync::LazyLock;
+
+/// One device under default limits for most tests, so that each kernel is compiled once.
+fn shared_gpu() -> Option<&'static Gpu> {
+    static GPU: LazyLock<Option<Gpu>> = LazyLock::new(Gpu::for_tests);
+    GPU.as_ref()
+}
+
+fn backend_on(gpu: Option<&Gpu>, layout: &Layout) -> Option<Box<dyn Backend>> {
+    Some(Box::new(GpuBackend::new(gpu?, layout).unwrap()))
+}
+
+fn backend(layout: &Layout) -> Option<Box<dyn Backend>> {
+    backend_on(shared_gpu(), layout)
+}
+
+conformance!(backend, Precision::Single);
