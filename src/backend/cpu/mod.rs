@@ -1,1 +1,216 @@
 //! The CPU back end.
+//!
+//! Each operation cuts its work into tasks whose bounds depend on the problem alone, and sums their results in task
+//! order, so the number of threads changes no bit. Operations run at once; only sums and failures wait for a fetch.
+
+mod buffer;
+mod combine;
+mod denoise;
+mod fold;
+mod measure;
+mod operator;
+mod real;
+mod resolve;
+mod simd;
+mod store;
+#[cfg(test)]
+mod tests;
+mod workers;
+
+use super::{Allocation, Backend, Denoise, Layout, MAX_MEASURES, MAX_PENDING, Measure, Side, Ticket, Vector};
+use crate::error::{Error, Result};
+use crate::memory::reserve_check;
+use buffer::Buffer;
+use combine::Combination;
+use denoise::Denoiser;
+use operator::{Batch, Operator, Update};
+use real::Real;
+use store::Store;
+use workers::Workers;
+
+/// Builds a back end with f64 or f32 vectors, which runs on the rayon pool that it is called from.
+pub(crate) fn build(layout: &Layout, double: bool) -> Result<Box<dyn Backend>> {
+    Ok(if double { Box::new(Cpu::<f64>::new(layout)?) } else { Box::new(Cpu::<f32>::new(layout)?) })
+}
+
+/// A batch wider than the operator asks for would only push vectors out of the cache, so it is cut to this size.
+const CACHED_BYTES: u128 = 16 << 20;
+/// Reals per thread in each vector of a batch, enough for sharing an operation to pay.
+const REALS_PER_THREAD: usize = 1 << 15;
+
+struct Cpu<T: Real> {
+    store: Store<T>,
+    workers: Workers<T>,
+    operator: Operator<T>,
+    denoiser: Denoiser,
+    eigenvalues: Vec<T>,
+    /// 1/d for each real of a signal, or empty if there are no scales.
+    inverse_scales: Vec<T>,
+    /// Each task's share of the sums that an operation is taking.
+    partial_sums: Vec<f64>,
+    sums: Vec<f64>,
+    failure: Option<Error>,
+}
+
+impl<T: Real> Cpu<T> {
+    fn new(layout: &Layout) -> Result<Self> {
+        let scales = std::iter::repeat_n(layout.scales.as_deref().unwrap_or_default(), layout.chain.signal.parts);
+        Ok(Self {
+            store: Store::new(layout.chain.signal.reals(), layout.chain.measurement().reals()),
+            workers: Workers::default(),
+            operator: Operator::new(&layout.chain)?,
+            denoiser: Denoiser::new(layout),
+            eigenvalues: real::narrowed(layout.eigenvalues.as_deref().unwrap_or_default()),
+            inverse_scales: scales.flatten().map(|scale| T::of(scale.recip())).collect(),
+            partial_sums: Vec::new(),
+            sums: Vec::new(),
+            failure: None,
+        })
+    }
+
+    /// The reals of scratch that the threads need between them.
+    fn worker_scratch(&self, allocation: Allocation, columns: usize) -> usize {
+        let per_thread = fold::SCRATCH.max(denoise::scratch(allocation.components));
+        (rayon::current_num_threads() * per_thread).max(self.operator.needs(columns).workers)
+    }
+
+    fn bytes(&self, allocation: Allocation, columns: usize) -> u128 {
+        let scratch = self.worker_scratch(allocation, columns) + self.operator.needs(columns).shared;
+        (self.store.reals_for(allocation) * columns as u128 + scratch as u128) * size_of::<T>() as u128
+    }
+
+    /// Makes room for `width` sums per column, all zero.
+    fn issue_ticket(&mut self, width: usize) -> Ticket {
+        let offset = self.sums.len();
+        self.sums.resize(offset + width * self.store.active.len(), 0.0);
+        Ticket { offset, width }
+    }
+
+    /// Keeps the first failure for the next wait.
+    fn record(&mut self, outcome: Result<()>) {
+        self.failure = self.failure.take().or(outcome.err());
+    }
+
+    fn report(&mut self) -> Result<()> {
+        self.failure.take().map_or(Ok(()), Err)
+    }
+}
+
+impl<T: Real> Backend for Cpu<T> {
+    fn batch_width(&self, allocation: Allocation) -> Result<usize> {
+        reserve_check(self.bytes(allocation, 1), "solving this problem")?;
+        let column_bytes = (self.store.reals_for(allocation) * size_of::<T>() as u128).max(1);
+        let threads = rayon::current_num_threads();
+        let for_threads = (threads * REALS_PER_THREAD / self.store.reals(Side::Signal).max(1)).min(64 * threads);
+        let cached = for_threads.min((CACHED_BYTES / column_bytes) as usize);
+        let mut width = cached.max(self.operator.preferred_columns()).max(1);
+        while width > 1 && reserve_check(2 * self.bytes(allocation, width), "a batch").is_err() {
+            width /= 2;
+        }
+        Ok(width)
+    }
+
+    fn allocate(&mut self, allocation: Allocation, columns: usize) -> Result<()> {
+        // Freed first, so that the check counts their memory as available.
+        self.store.allocate(Allocation::default(), 0);
+        reserve_check(self.bytes(allocation, columns), "solving this problem")?;
+        self.store.allocate(allocation, columns);
+        self.workers.reserve(self.worker_scratch(allocation, columns));
+        self.operator.allocate(columns);
+        let (pieces, denoise_width) = self.denoiser.most_sums(allocation.components);
+        let longest = self.store.reals(Side::Signal).max(self.store.reals(Side::Measurement));
+        self.partial_sums = vec![0.0; columns * pieces.max(measure::partial_sums(longest))];
+        self.sums = Vec::with_capacity(MAX_PENDING * columns * (MAX_MEASURES + denoise_width));
+        self.failure = None;
+        Ok(())
+    }
+
+    fn upload(&mut self, vector: Vector, values: &[f64]) {
+        let mut block = self.store.take(vector);
+        assert_eq!(values.len(), block.len());
+        let reals = self.store.reals(vector.side);
+        for (column, target) in store::active_columns(&mut block, &self.store.active) {
+            target.iter_mut().zip(&values[column * reals..]).for_each(|(target, &value)| *target = T::of(value));
+        }
+        self.store.restore(vector, block);
+    }
+
+    fn download(&mut self, vector: Vector) -> Result<Vec<f64>> {
+        self.report()?;
+        Ok(self.store.block(vector).iter().map(|value| value.wide()).collect())
+    }
+
+    fn set_active(&mut self, active: &[bool]) {
+        self.store.active.copy_from_slice(active);
+    }
+
+    fn forward(&mut self, pairs: &[(Vector, Vector)]) {
+        let pairs = [pairs.first(), pairs.get(1)];
+        let mut outputs = pairs.map(|pair| pair.map_or_else(Buffer::default, |pair| self.store.take(pair.1)));
+        let batch = Batch {
+            inputs: pairs.map(|pair| pair.map_or(&[][..], |pair| self.store.block(pair.0))),
+            outputs: outputs.each_mut().map(|output| &mut **output),
+            active: &self.store.active,
+        };
+        let outcome = self.operator.forward(batch, &mut self.workers);
+        pairs.into_iter().flatten().zip(outputs).for_each(|(pair, output)| self.store.restore(pair.1, output));
+        self.record(outcome);
+    }
+
+    fn adjoint(&mut self, measurement: Vector, signal: Vector) {
+        let mut output = self.store.take(signal);
+        let batch = Batch::single(self.store.block(measurement), &mut output, &self.store.active);
+        let outcome = self.operator.adjoint(batch, &mut self.workers);
+        self.store.restore(signal, output);
+        self.record(outcome);
+    }
+
+    fn combine(&mut self, output: Vector, terms: &[Vector], weights: &[f64]) {
+        combine::combine(&mut self.store, &mut self.workers, output, Combination { terms, weights, skipped: 0 });
+    }
+
+    fn round_trip(&mut self, input: Vector, measurement: Vector, terms: &[Vector], weights: &[f64], output: Vector) {
+        if !self.operator.fuses_round_trip() {
+            self.forward(&[(input, terms[0])]);
+            self.combine(measurement, terms, weights);
+            return self.adjoint(measurement, output);
+        }
+        combine::combine(&mut self.store, &mut self.workers, measurement, Combination { terms, weights, skipped: 1 });
+        let (mut middle, mut result) = (self.store.take(measurement), self.store.take(output));
+        let update = Update { measurement: &mut middle, weight: &|column| weights[column * terms.len()] };
+        let input = (input != output).then(|| self.store.block(input));
+        let outcome = self.operator.round_trip(input, update, &mut result, &self.store.active, &mut self.workers);
+        self.store.restore(measurement, middle);
+        self.store.restore(output, result);
+        self.record(outcome);
+    }
+
+    fn fold(&mut self, vectors: &[Vector], kept: usize, matrices: &[f64]) {
+        fold::fold(&mut self.store, &mut self.workers, vectors, kept, matrices);
+    }
+
+    fn resolve(&mut self, output: Vector, input: Vector, coefficients: &[f64]) {
+        resolve::resolve(&mut self.store, &mut self.workers, &self.eigenvalues, output, input, coefficients);
+    }
+
+    fn measure(&mut self, measures: &[Measure]) -> Ticket {
+        let ticket = self.issue_ticket(measures.len());
+        let sums = workers::Sums { partial: &mut self.partial_sums, totals: &mut self.sums[ticket.offset..] };
+        measure::measure(&self.store, &mut self.workers, &self.inverse_scales, measures, sums);
+        ticket
+    }
+
+    fn denoise(&mut self, request: &Denoise<'_>) -> Ticket {
+        let ticket = self.issue_ticket(self.denoiser.ticket_width(request));
+        let sums = workers::Sums { partial: &mut self.partial_sums, totals: &mut self.sums[ticket.offset..] };
+        let outcome = self.denoiser.denoise(&mut self.store, &mut self.workers, &self.inverse_scales, request, sums);
+        self.record(outcome);
+        ticket
+    }
+
+    fn fetch(&mut self, fetched: &mut Vec<f64>) -> Result<()> {
+        fetched.clear();
+        fetched.append(&mut self.sums);
+        self.report()
+    }
+}

@@ -191,16 +191,22 @@ impl Trial {
             let (band, d) = band_and_scale(&self.layout, first % space.len);
             let entry = [r[first] / d, if parts == 2 { r[first + space.len] / d } else { 0.0 }];
             let posterior = models[band].posterior(entry, v / (d * d));
-            // Rounding a log-density changes a probability by this fraction.
-            let tilt = (8.0 * epsilon * posterior.log_evidence.abs()).min(tolerance.sqrt());
+            // Rounding a mixture's log-densities changes a probability by this fraction. The other models' evidence
+            // is mostly a factor that their branches share.
+            let most = if components(&models[0]) > 0 { 1.0 } else { tolerance.sqrt() };
+            let tilt = (8.0 * epsilon * posterior.log_evidence.abs()).min(most);
             for part in 0..parts {
                 let place = first + part * space.len;
                 let (mean, variance) = (d * posterior.mean[part], d * d * posterior.variance[part]);
                 let size = mean.abs() + (r[place].abs() + v.sqrt()).min(d);
-                let allowed = tolerance * size + tilt * variance.sqrt();
+                // The last term is the reference's own rounding, at the size of a component's centre.
+                let allowed = tolerance * size + tilt * variance.sqrt() + 4.0 * f64::EPSILON * d;
                 assert_within(estimate[place], mean, allowed, format_args!("{what}: mean at r = {:e}", r[place]));
                 // A variance far below v matters only through α, and comes from the tail of an exponential.
-                let slack = tilt * variance + epsilon * v.min(d * d) * 1e-3;
+                let floor = epsilon * v.min(d * d) * 1e-3;
+                // Beside a point, the variance comes from the gap between two means, each rounded at the point's size.
+                let gap_rounding = 4.0 * epsilon * d * nearby_point(&models[band], part, entry[part], v / (d * d));
+                let slack = tilt * variance + floor + gap_rounding * variance.sqrt();
                 add(sums::VARIANCE, variance, slack);
                 add(sums::UNSCALED_VARIANCE, variance / (d * d), slack / (d * d));
                 for (at, other) in [(sums::SHRINKAGE, r[place]), (sums::MOVEMENT, outcome.previous[column][place])] {
@@ -229,6 +235,13 @@ impl Trial {
             assert_within(actual, (mean - alpha * r) / (1.0 - alpha), allowed, format_args!("{what}: φ at r = {r:e}"));
         }
     }
+}
+
+/// The size of the farthest point of a mixture within ten deviations of r, or zero.
+fn nearby_point(model: &Model, part: usize, r: f64, v: f64) -> f64 {
+    let Model::Mixture { components, .. } = model else { return 0.0 };
+    let points = components.iter().filter(|component| component.variance == 0.0).map(|point| point.mean[part]);
+    points.filter(|point| (r - point).powi(2) < 100.0 * v).map(f64::abs).fold(0.0, f64::max)
 }
 
 fn band_and_scale(layout: &Layout, entry: usize) -> (usize, f64) {

@@ -209,7 +209,10 @@ fn check_sum<'a>(
         Measure::Distance(..) => (a - b).powi(2),
         Measure::UnscaledDistance(..) => ((a - b) / scale(place)).powi(2),
     });
-    let (sum, size) = terms.fold((0.0, 0.0), |(sum, size), term: f64| (sum + term, size + term.abs()));
+    // In two levels, or the reference itself would be less accurate than a double-precision back end must be.
+    let terms: Vec<f64> = terms.collect();
+    let sum = terms.chunks(256).map(|terms| terms.iter().sum::<f64>()).sum();
+    let size: f64 = terms.iter().map(|term| term.abs()).sum();
     let allowed = 0.1 * subject.precision.tolerance() * size;
     assert_within(actual, sum, allowed, format_args!("{measure:?} on {:?}", layout.chain.signal));
 }

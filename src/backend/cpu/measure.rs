@@ -1,0 +1,115 @@
+//! Inner products and distances.
+
+use super::real::Real;
+use super::simd::{Pack, vectorize};
+use super::store::{Store, active_columns};
+use super::workers::{Load, RUN, Sums, Workers, add_to};
+use crate::backend::{MAX_MEASURES, Measure};
+use pulp::Simd;
+
+/// Terms in a running sum of the vectors' precision, which then joins a total in f64.
+const TERMS: usize = 32;
+/// Independent sums, which hide the latency of an addition.
+const UNROLL: usize = 4;
+
+/// The partial sums that a column of this many reals can need.
+pub(super) fn partial_sums(reals: usize) -> usize {
+    reals.div_ceil(RUN) * MAX_MEASURES
+}
+
+pub(super) fn measure<T: Real>(
+    store: &Store<T>,
+    workers: &mut Workers<T>,
+    inverse_scales: &[T],
+    measures: &[Measure],
+    sums: Sums,
+) {
+    let Some(&(Measure::Dot(first, _) | Measure::Distance(first, _) | Measure::UnscaledDistance(first, _))) =
+        measures.first()
+    else {
+        return;
+    };
+    let (width, reals) = (measures.len(), store.reals(first.side));
+    let partial = &mut sums.partial[..store.active.len() * reals.div_ceil(RUN) * width];
+    let tasks = active_columns(partial, &store.active).flat_map(|(column, shares)| {
+        shares.chunks_mut(width).enumerate().map(move |(at, shares)| (column, at * RUN, shares))
+    });
+    workers.run(Load::of(store.active_reals(first.side) * (width + 1)), tasks, |(column, start, shares), _| {
+        let range = start..reals.min(start + RUN);
+        let run = |vector| &store.column(vector, column)[range.clone()];
+        for (&measure, share) in measures.iter().zip(shares) {
+            *share = match measure {
+                Measure::Dot(a, b) => sum::<T, Product, 2>([run(a), run(b)]),
+                Measure::UnscaledDistance(a, b) if !inverse_scales.is_empty() => {
+                    sum::<T, SquaredGap, 3>([run(a), run(b), &inverse_scales[range.clone()]])
+                }
+                Measure::Distance(a, b) | Measure::UnscaledDistance(a, b) => sum::<T, SquaredGap, 2>([run(a), run(b)]),
+            };
+        }
+    });
+    for (column, shares) in active_columns(partial, &store.active) {
+        shares.chunks(width).for_each(|shares| add_to(&mut sums.totals[column * width..], shares));
+    }
+}
+
+/// What is summed, as two factors.
+trait Term {
+    fn factors<T: Real, S: Simd>(operands: &[Pack<T, S>]) -> [Pack<T, S>; 2];
+}
+
+struct Product;
+
+impl Term for Product {
+    #[inline(always)]
+    fn factors<T: Real, S: Simd>(operands: &[Pack<T, S>]) -> [Pack<T, S>; 2] {
+        [operands[0], operands[1]]
+    }
+}
+
+/// (a − b)², or ((a − b)·c)² of three operands.
+struct SquaredGap;
+
+impl Term for SquaredGap {
+    #[inline(always)]
+    fn factors<T: Real, S: Simd>(operands: &[Pack<T, S>]) -> [Pack<T, S>; 2] {
+        let gap = operands[0] - operands[1];
+        [if let Some(&scale) = operands.get(2) { gap * scale } else { gap }; 2]
+    }
+}
+
+fn sum<T: Real, F: Term, const N: usize>(mut operands: [&[T]; N]) -> f64 {
+    vectorize!(|simd| {
+        let body = take_blocks::<T, _, F, N, UNROLL>(simd, &mut operands);
+        body + take_blocks::<T, _, F, N, 1>(pulp::Scalar::new(), &mut operands)
+    })
+}
+
+/// Sums all whole blocks of `U` registers, and leaves the operands with what remains.
+#[inline(always)]
+fn take_blocks<T: Real, S: Simd, F: Term, const N: usize, const U: usize>(simd: S, operands: &mut [&[T]; N]) -> f64 {
+    let (lanes, zero) = (Pack::<T, S>::LANES, Pack::splat(simd, T::ZERO));
+    let (block, mut total) = (U * lanes, 0.0);
+    let whole = operands[0].len() / block * block;
+    let tile = TERMS * block;
+    for start in (0..whole).step_by(tile) {
+        let mut sums = [zero; U];
+        for at in (start..whole.min(start + tile)).step_by(block) {
+            let blocks = operands.map(|operand| &operand[at..at + block]);
+            for (register, sum) in sums.iter_mut().enumerate() {
+                let mut values = [zero; N];
+                for (value, block) in values.iter_mut().zip(blocks) {
+                    *value = Pack::load(simd, block, register * lanes);
+                }
+                let [a, b] = F::factors(&values);
+                *sum = a.mul_add(b, *sum);
+            }
+        }
+        let mut sum = zero;
+        for part in sums {
+            sum += part;
+        }
+        total += sum.sum().wide();
+    }
+    *operands = operands.map(|operand| &operand[whole..]);
+    total
+}

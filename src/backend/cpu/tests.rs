@@ -1,0 +1,21 @@
+//! The conformance tests in both precisions, and what only the CPU back end promises.
+
+use super::build;
+use crate::backend::tests::{Precision, conformance};
+use crate::backend::{Backend, Layout};
+
+fn single(layout: &Layout) -> Option<Box<dyn Backend>> {
+    Some(build(layout, false).unwrap())
+}
+
+fn double(layout: &Layout) -> Option<Box<dyn Backend>> {
+    Some(build(layout, true).unwrap())
+}
+
+mod in_single {
+    super::conformance!(super::single, super::Precision::Single);
+}
+
+mod in_double {
+    super::conformance!(super::double, super::Precision::Double);
+}
