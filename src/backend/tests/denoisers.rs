@@ -205,7 +205,8 @@ impl Trial {
                 // A variance far below v matters only through α, and comes from the tail of an exponential.
                 let floor = epsilon * v.min(d * d) * 1e-3;
                 // Beside a point, the variance comes from the gap between two means, each rounded at the point's size.
-                let gap_rounding = 4.0 * epsilon * d * nearby_point(&models[band], part, entry[part], v / (d * d));
+                let point = nearby_point(&models[band], part, entry[part], v / (d * d));
+                let gap_rounding = 4.0 * d * (epsilon * point + f64::EPSILON);
                 let slack = tilt * variance + floor + gap_rounding * variance.sqrt();
                 add(sums::VARIANCE, variance, slack);
                 add(sums::UNSCALED_VARIANCE, variance / (d * d), slack / (d * d));

@@ -115,6 +115,8 @@ fn find_shares<T: Real, S: Simd, const P: usize>(simd: S, tile: &Tile<T, P>, com
 }
 
 /// The mean, then the variance as a sum of terms that are not negative.
+///
+/// Where v is small, the components' means lie within rounding of one another, so their spread is measured from r.
 #[inline(always)]
 fn find_moments<T: Real, S: Simd, const P: usize>(
     simd: S,
@@ -124,16 +126,18 @@ fn find_moments<T: Real, S: Simd, const P: usize>(
 ) {
     let zero = Pack::splat(simd, T::ZERO);
     for at in tile.places::<S>() {
-        let mut variance = zero;
+        let (noise, mut variance) = (Pack::load(simd, noise, at), zero);
         for part in 0..P {
-            let mut mean = zero;
+            let (r, mut mean, mut mean_shift) = (Pack::load(simd, &tile.r[part], at), zero, zero);
             for rows in components {
-                mean = component_mean(simd, tile, rows, part, at).mul_add(Pack::load(simd, &rows[SHARE], at), mean);
+                let (share, [own, shift]) =
+                    (Pack::load(simd, &rows[SHARE], at), component_mean(simd, rows, r, noise, part, at));
+                (mean, mean_shift) = (own.mul_add(share, mean), shift.mul_add(share, mean_shift));
             }
             mean.store(&mut tile.mean[part], at);
             for rows in components {
-                let gap = component_mean(simd, tile, rows, part, at) - mean;
-                let spread = gap.mul_add(gap, gain(simd, rows, at) * Pack::load(simd, noise, at));
+                let gap = component_mean(simd, rows, r, noise, part, at)[1] - mean_shift;
+                let spread = gap.mul_add(gap, gain(simd, rows, at) * noise);
                 variance = spread.mul_add(Pack::load(simd, &rows[SHARE], at), variance);
             }
         }
@@ -192,14 +196,17 @@ fn offset<T: Real, S: Simd, const P: usize>(
     Pack::load(simd, &tile.r[part], at) - parameter(simd, rows, CENTRE + part)
 }
 
+/// The posterior mean within a component, and the same measured from r if the noise is below one.
 #[inline(always)]
-fn component_mean<T: Real, S: Simd, const P: usize>(
+fn component_mean<T: Real, S: Simd>(
     simd: S,
-    tile: &Tile<T, P>,
     rows: &Rows<T>,
+    r: Pack<T, S>,
+    noise: Pack<T, S>,
     part: usize,
     at: usize,
-) -> Pack<T, S> {
-    let pull = Pack::load(simd, &rows[PULL], at) * parameter(simd, rows, CENTRE + part);
-    Pack::load(simd, &tile.r[part], at).mul_add(gain(simd, rows, at), pull)
+) -> [Pack<T, S>; 2] {
+    let (pull, centre) = (Pack::load(simd, &rows[PULL], at), parameter(simd, rows, CENTRE + part));
+    let mean = r.mul_add(gain(simd, rows, at), pull * centre);
+    [mean, noise.if_below(Pack::splat(simd, T::ONE), pull * (centre - r), mean)]
 }

@@ -17,6 +17,10 @@ pub(super) struct Pair<T> {
     gains: [T; 2],
     /// centre·v/(s + v). The posterior mean within a component is gain·r + pull, in which nothing cancels.
     pulls: [[T; 2]; 2],
+    /// The second's gain less the first's, and likewise its pull. At a tiny v the gap between two slabs' means is far
+    /// below their rounding errors, so it is not taken as their difference.
+    gain_gap: T,
+    pull_gap: [T; 2],
     /// The posterior variance within a component, summed over an entry's parts.
     narrowed: [T; 2],
     /// The log-odds of the second component, but for the terms in r.
@@ -29,11 +33,14 @@ impl<T: Real> Pair<T> {
         let (both, parts) = (*<&[_; 2]>::try_from(&components[..]).ok()?, model.entry_parts());
         let peaks = both.map(|component| component.log_density(parts, component.mean, v));
         let gains = both.map(|component| component.variance / (component.variance + v));
+        let pulls = both.map(|component| component.mean.map(|centre| centre * (v / (component.variance + v))));
         Some(Self {
             centres: both.map(|component| component.mean.map(T::of)),
             half_precisions: both.map(|component| T::of(0.5 / (component.variance + v))),
             gains: gains.map(T::of),
-            pulls: both.map(|component| component.mean.map(|centre| T::of(centre * (v / (component.variance + v))))),
+            pulls: pulls.map(|pull| pull.map(T::of)),
+            gain_gap: T::of(gains[1] - gains[0]),
+            pull_gap: [0, 1].map(|part| T::of(pulls[1][part] - pulls[0][part])),
             narrowed: gains.map(|gain| T::of(parts as f64 * gain * v)),
             bias: T::of(peaks[1] - peaks[0]),
         })
@@ -84,12 +91,13 @@ impl<T: Real> Pair<T> {
             let (p, q) = (Pack::load(simd, &shares[0], at), Pack::load(simd, &shares[1], at));
             let mut variance = p.mul_add(Pack::splat(simd, self.narrowed[0]), q * Pack::splat(simd, self.narrowed[1]));
             for part in 0..P {
-                let mut means = [Pack::load(simd, &tile.r[part], at); 2];
+                let r = Pack::load(simd, &tile.r[part], at);
+                let mut means = [r; 2];
                 for (component, mean) in means.iter_mut().enumerate() {
                     let pull = Pack::splat(simd, self.pulls[component][part]);
                     *mean = mean.mul_add(Pack::splat(simd, self.gains[component]), pull);
                 }
-                let gap = means[1] - means[0];
+                let gap = r.mul_add(Pack::splat(simd, self.gain_gap), Pack::splat(simd, self.pull_gap[part]));
                 variance = (p * gap).mul_add(q * gap, variance);
                 p.mul_add(means[0], q * means[1]).store(&mut tile.mean[part], at);
             }
