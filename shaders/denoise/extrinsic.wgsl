@@ -31,6 +31,7 @@ fn main(here: Invocation) {
     for (var word = group * THREADS + here.thread; word < args.words; word += args.launch.groups * THREADS) {
         let r = read_bank(args.input.x, args.input.y + origin + word);
         let estimate = read_bank(args.estimate.x, args.estimate.y + origin + word);
-        write_bank(args.extrinsic.x, args.extrinsic.y + origin + word, (estimate - divergence * r) / (1.0 - divergence));
+        let extrinsic = (estimate - divergence * r) / (1.0 - divergence);
+        write_bank(args.extrinsic.x, args.extrinsic.y + origin + word, extrinsic);
     }
 }

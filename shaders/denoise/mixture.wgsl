@@ -18,7 +18,9 @@ fn log_odds(a: Component, b: Component, seen: Observation) -> f32 {
     let offset_b = seen.r - b.mean;
     let spread_a = a.variance + seen.v;
     let spread_b = b.variance + seen.v;
-    var excess = dot(b.mean - a.mean, 2.0 * seen.r - (a.mean + b.mean)) / spread_a;
+    // Twice the distance from the midpoint, in whichever order rounds least there.
+    let lean = select(offset_a + offset_b, 2.0 * seen.r - (a.mean + b.mean), a.mean * b.mean < vec2f());
+    var excess = dot(b.mean - a.mean, lean) / spread_a;
     if a.variance != b.variance {
         excess = dot(offset_a, offset_a) / spread_a - dot(offset_b, offset_b) / spread_b
             + f32(args.entry_parts) * log(spread_a / spread_b);
@@ -39,7 +41,7 @@ fn conditional(component: Component, seen: Observation) -> Posterior {
 fn add_statistics(model: u32, seen: Observation, likeliest: Component, total: f32) {
     for (var index = 0u; index < args.components; index++) {
         let component = component_of(model, index);
-        let share = decay(-log_odds(component, likeliest, seen)) / total;
+        let share = decay(max(-log_odds(component, likeliest, seen), 0.0)) / total;
         let spread = component.variance + seen.nominal;
         let q = spread / (component.variance + seen.v);
         let e = q * (seen.r - component.mean) * inverseSqrt(spread);

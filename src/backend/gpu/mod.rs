@@ -73,18 +73,17 @@ impl GpuBackend {
 
 impl Backend for GpuBackend {
     fn batch_width(&self, allocation: Allocation) -> Result<usize> {
-        match &self.workspace {
-            // Its memory is taken already, and must not be counted against it a second time.
-            Some(workspace) if workspace.can_hold(allocation, 1) => {
-                Ok(Needs::new(&self.operator, &self.tiles, allocation).width(self.queue.gpu()).unwrap_or(1))
-            }
-            _ => Needs::new(&self.operator, &self.tiles, allocation).width(self.queue.gpu()),
+        let width = Needs::new(&self.operator, &self.tiles, allocation).width(self.queue.gpu());
+        // What the workspace already holds counts as taken memory, yet can be used again.
+        match self.workspace.as_ref().and_then(|workspace| workspace.capacity_for(allocation)) {
+            Some(capacity) => Ok(width.unwrap_or(1).max(capacity)),
+            None => width,
         }
     }
 
     fn allocate(&mut self, allocation: Allocation, columns: usize) -> Result<()> {
         let (gpu, needs) = (self.queue.gpu().clone(), Needs::new(&self.operator, &self.tiles, allocation));
-        let reusable = self.workspace.take().filter(|workspace| workspace.can_hold(allocation, columns));
+        let reusable = self.workspace.take().filter(|workspace| workspace.capacity_for(allocation) >= Some(columns));
         self.declined = false;
         self.queue.restart(needs.scalars(columns), needs.readback(columns))?;
         self.queue.set_active(0..columns);

@@ -14,6 +14,8 @@ use crate::operator::chain::Space;
 const MAX_WIDTH: usize = 1024;
 /// A batch stays within 1 GiB, since wgpu cannot tell how much memory a device has.
 const BATCH_WORDS: u128 = 1 << 28;
+/// The scratch through which vectors are folded when they cannot all be bound.
+const FOLD_WORDS: usize = 1 << 25;
 /// A dispatch has a layer for each column of two pairs, and at most 65535 layers.
 const MAX_COLUMNS: usize = 32767;
 
@@ -67,7 +69,7 @@ impl Needs {
     /// The two buffers between the steps of a product. The first also serves the denoiser and long folds.
     pub fn between(&self, gpu: &Gpu, columns: usize) -> [usize; 2] {
         let product = (2 * columns * self.between).min(gpu.binding_words());
-        let fold = if self.binds_all_signals(gpu, columns) { 0 } else { gpu.binding_words() };
+        let fold = if self.binds_all_signals(gpu, columns) { 0 } else { gpu.binding_words().min(FOLD_WORDS) };
         [product.max(fold).max(columns * self.statistics), product]
     }
 

@@ -40,8 +40,9 @@ impl Workspace {
         })
     }
 
-    pub fn can_hold(&self, allocation: Allocation, columns: usize) -> bool {
-        allocation == self.allocation && columns <= self.capacity
+    /// How many columns of this allocation fit without anything being created, if any do.
+    pub fn capacity_for(&self, allocation: Allocation) -> Option<usize> {
+        (allocation == self.allocation).then_some(self.capacity)
     }
 }
 

@@ -74,7 +74,7 @@ pub(super) fn plan(
 impl Fft {
     fn new(queue: &mut Queue, kernel: Kernel, len: usize, space: Space) -> Result<Self> {
         let smooth = small_primes(len).iter().product::<usize>() == len;
-        let whole = if smooth { len } else { (2 * len - 1).next_power_of_two() };
+        let whole = if smooth { len } else { convolution_size(len) };
         let (ends, size, reals_per_run) = match kernel {
             Kernel::Dft | Kernel::InverseDft => (Ends::Dft, whole, 2 * len),
             Kernel::Hadamard if len > 1 => (Ends::Hadamard, len / 2, len),
@@ -147,6 +147,13 @@ impl Fft {
         let width = if last { (output.words[0] * output.words[1]) as usize } else { work };
         Ok(Step::new(width, vec![Launch::new(pipeline, groups, 3 * work, &arguments, tables)]))
     }
+}
+
+/// The FFT size for Bluestein's method. Beyond one tile, less padding is worth an odd radix.
+fn convolution_size(len: usize) -> usize {
+    let (least, power_of_two) = (2 * len - 1, (2 * len - 1).next_power_of_two());
+    let smaller = [5, 6].map(|eighths| power_of_two / 8 * eighths);
+    smaller.into_iter().find(|&size| size >= least && size > TILE_VALUES).unwrap_or(power_of_two)
 }
 
 /// The factors of `len` that the kernel has butterflies for, largest first.

@@ -1,9 +1,15 @@
 //! The shared conformance tests, and what is particular to the GPU.
 
+mod adapters;
+mod counts;
+mod faults;
+mod iteration;
+mod limits;
+mod plans;
 mod shaders;
 
 use super::{Gpu, GpuBackend};
-use crate::backend::tests::{Precision, conformance};
+use crate::backend::tests::{Precision, Subject, conformance};
 use crate::backend::{Backend, Layout};
 use std::sync::LazyLock;
 
@@ -20,5 +26,7 @@ fn backend_on(gpu: Option<&Gpu>, layout: &Layout) -> Option<Box<dyn Backend>> {
 fn backend(layout: &Layout) -> Option<Box<dyn Backend>> {
     backend_on(shared_gpu(), layout)
 }
+
+const SUBJECT: Subject<'static> = Subject { factory: &backend, precision: Precision::Single };
 
 conformance!(backend, Precision::Single);
