@@ -2,7 +2,7 @@
 
 use super::dense::shape_text;
 use super::guard::guarded;
-use super::input::{Input, MAX_DEFLATE_RATIO};
+use super::input::{Input, MAX_DEFLATE_RATIO, read_error};
 use crate::array::Array;
 use crate::error::{Error, Result, ensure, invalid};
 use crate::memory::reserve_check;
@@ -34,7 +34,7 @@ pub(super) fn read(input: &Input) -> Result<Array> {
 }
 
 fn decode(bytes: &[u8]) -> Result<DynamicImage> {
-    let reader = ImageReader::new(Cursor::new(bytes)).with_guessed_format().map_err(super::input::read_error)?;
+    let reader = ImageReader::new(Cursor::new(bytes)).with_guessed_format().map_err(read_error)?;
     let mut decoder = reader.into_decoder().map_err(picture_error)?;
     let (width, height) = decoder.dimensions();
     let pixels = u128::from(width) * u128::from(height);

@@ -1,5 +1,6 @@
 //! MAT-file version 7.3, which is HDF5, and plain HDF5 as h5py writes it.
 
+use super::hdf5_source::Hdf5Source;
 use crate::array::{Array, Values};
 use crate::error::{Error, Result, ensure, invalid};
 use crate::io::data::{Data, to_indices};
@@ -9,14 +10,14 @@ use crate::io::guard::guarded;
 use crate::io::input::{Input, MAX_DEFLATE_RATIO};
 use crate::io::variable::{Catalog, Content, MAX_NESTING, Variable, field_name};
 use crate::memory::reserve_check;
-use hdf5_pure::{AttrValue, Dataset, Datatype, DatatypeByteOrder, FloatingPointLayout, FormatError, Group};
+use hdf5_pure::{AttrValue, Dataset, Datatype, DatatypeByteOrder, FloatingPointLayout, Group};
 use std::collections::HashMap;
-use std::io::Read;
-use std::sync::atomic::{AtomicU64, Ordering};
 
 const MARK: &[u8] = b"\x89HDF\r\n\x1a\n";
 const NUMERIC_CLASSES: [&str; 11] =
     ["double", "single", "logical", "int8", "uint8", "int16", "uint16", "int32", "uint32", "int64", "uint64"];
+/// Deflate, shuffle, Fletcher-32 and LZF: those whose output the library keeps within a chunk's size.
+const SUPPORTED_FILTERS: [u16; 4] = [1, 2, 3, 32000];
 
 type Attributes = HashMap<String, AttrValue>;
 
@@ -27,39 +28,11 @@ pub(super) fn is_marked(head: &[u8]) -> bool {
 
 pub(super) fn variables(input: &Input, from_matlab: bool) -> Result<Vec<Variable>> {
     guarded("HDF5", || {
-        let file = hdf5_pure::File::from_source(Metered::new(input)).map_err(hdf5_error)?;
+        let file = hdf5_pure::File::from_source(Hdf5Source::new(input)).map_err(hdf5_error)?;
         let mut lister = Lister { catalog: Catalog::default(), from_matlab, file_bytes: input.length() };
         lister.add_members(&file.root(), "", 0)?;
         Ok(lister.catalog.finish())
     })
-}
-
-/// The file's bytes with a limit on how many may be read, which ends any walk round a cycle of garbled links.
-struct Metered {
-    input: Input,
-    allowance: AtomicU64,
-}
-
-impl Metered {
-    /// What the smallest read counts as, so that their number is bounded too.
-    const READ_COST: u64 = 256;
-
-    fn new(input: &Input) -> Self {
-        Self { input: input.clone(), allowance: input.length().saturating_mul(256).saturating_add(1 << 20).into() }
-    }
-}
-
-impl hdf5_pure::Source for Metered {
-    fn len(&self) -> u64 {
-        self.input.length()
-    }
-
-    fn read_at(&self, offset: u64, buffer: &mut [u8]) -> std::result::Result<(), FormatError> {
-        let cost = Self::READ_COST.max(buffer.len() as u64);
-        let paid = self.allowance.fetch_update(Ordering::Relaxed, Ordering::Relaxed, |left| left.checked_sub(cost));
-        paid.map_err(|_| FormatError::Source("its links form a cycle".into()))?;
-        self.input.at(offset).read_exact(buffer).map_err(|error| FormatError::Source(error.to_string()))
-    }
 }
 
 struct Lister {
@@ -139,9 +112,15 @@ fn describe_class(class: &str) -> Content {
 }
 
 fn shape_of(dataset: &Dataset, order: Order) -> Result<Vec<usize>> {
-    let extents = dataset.shape().map_err(hdf5_error)?.into_iter();
-    let extents = extents.map(|extent| usize::try_from(extent).unwrap_or(usize::MAX));
-    Ok(if order == Order::ColumnMajor { extents.rev().collect() } else { extents.collect() })
+    let mut shape = to_extents(dataset.shape().map_err(hdf5_error)?);
+    if order == Order::ColumnMajor {
+        shape.reverse();
+    }
+    Ok(shape)
+}
+
+fn to_extents(shape: Vec<u64>) -> Vec<usize> {
+    shape.into_iter().map(|extent| usize::try_from(extent).unwrap_or(usize::MAX)).collect()
 }
 
 /// The stored number type, and whether an entry is a real and an imaginary one.
@@ -184,16 +163,29 @@ fn read(dataset: &Dataset, order: Order, file_bytes: u64) -> Result<Array> {
     let datatype = dataset.datatype().map_err(hdf5_error)?;
     let (element, complex) = entry_type(&datatype).ok_or_else(|| invalid!("a dataset is not numeric"))?;
     let (shape, entry_size) = (shape_of(dataset, order)?, element.number.size() * (1 + usize::from(complex)));
-    // The library allocates what the header claims, for the dataset and for each chunk, so both are checked first.
-    let capacity = if dataset.is_chunked() { file_bytes.saturating_mul(MAX_DEFLATE_RATIO) } else { file_bytes };
-    let mut scratch = u128::from(dense::check_claim(&shape, entry_size, capacity)?);
-    if let Some(chunk) = dataset.chunk_shape().map_err(hdf5_error)? {
-        let chunk: Vec<_> = chunk.into_iter().map(|extent| usize::try_from(extent).unwrap_or(usize::MAX)).collect();
-        scratch += 2 * u128::from(dense::check_claim(&chunk, entry_size, capacity)?);
-    }
+    // The library allocates what the file claims, so the claims are checked first.
+    let scratch = match dataset.chunk_shape().map_err(hdf5_error)? {
+        Some(chunk_shape) => check_chunks(dataset, chunk_shape, entry_size, file_bytes)?,
+        None => dense::check_claim(&shape, entry_size, file_bytes)?.into(),
+    };
     reserve_check(scratch, &format!("a {} dataset", dense::shape_text(&shape)))?;
     let bytes = dataset.read_raw().map_err(hdf5_error)?;
     dense::read(&mut &bytes[..], bytes.len() as u64, &shape, element, complex, order)
+}
+
+/// Checks that the file can hold a chunked dataset, and returns the bytes that unpacking it takes.
+fn check_chunks(dataset: &Dataset, chunk_shape: Vec<u64>, entry_size: usize, file_bytes: u64) -> Result<u128> {
+    if let Some(filter) = dataset.filters().into_iter().find(|filter| !SUPPORTED_FILTERS.contains(filter)) {
+        return Err(invalid!("the data is packed with HDF5 filter {filter}; save it with gzip or without compression"));
+    }
+    let capacity = file_bytes.saturating_mul(MAX_DEFLATE_RATIO);
+    let (shape, chunk_shape) = (shape_of(dataset, Order::RowMajor)?, to_extents(chunk_shape));
+    let whole = dense::check_claim(&shape, entry_size, capacity)?;
+    let chunk = dense::check_claim(&chunk_shape, entry_size, capacity)?;
+    ensure!(chunk > 0 && whole / chunk <= file_bytes, "the dataset claims more chunks than the file holds");
+    let stored: u128 = dataset.chunks().map_err(hdf5_error)?.iter().map(|chunk| u128::from(chunk.storage_size)).sum();
+    ensure!(stored <= u128::from(file_bytes), "the dataset's chunks claim more bytes than the file holds");
+    Ok(u128::from(whole) + 2 * u128::from(chunk) + stored)
 }
 
 /// A sparse matrix is a group of column starts `jc`, rows `ir` and `data`. One of all zeros has only `jc`.

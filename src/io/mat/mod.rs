@@ -1,6 +1,7 @@
 //! MATLAB's binary `.mat` files. Octave's text format of the same extension is with the text formats.
 
 mod hdf5;
+mod hdf5_source;
 mod v4;
 mod v5;
 mod writer;

@@ -144,8 +144,10 @@ impl Record {
     fn read(&self, header: &ArrayHeader, start: u64, end: u64) -> Result<Data> {
         let (mut stream, record_end) = self.open()?;
         stream.skip_to(start)?;
-        let data =
-            if header.class == class::SPARSE { stream.sparse(header, end)? } else { stream.full(header, end)? };
+        let tag = stream.tag(end)?;
+        // Octave classes a sparse logical matrix as a full one, but its row indices give it away.
+        let is_sparse = header.class == class::SPARSE || (header.logical && tag.kind == tag::INT32 && tag.next < end);
+        let data = if is_sparse { stream.sparse(header, tag, end)? } else { stream.full(header, tag, end)? };
         if self.compressed {
             stream.skip_to(record_end)?;
             input::expect_end(&mut stream)?;
@@ -286,9 +288,8 @@ impl Stream {
         Ok(dense)
     }
 
-    fn full(&mut self, header: &ArrayHeader, end: u64) -> Result<Data> {
+    fn full(&mut self, header: &ArrayHeader, tag: Tag, end: u64) -> Result<Data> {
         let single = (class::SINGLE..=class::UINT16).contains(&header.class);
-        let tag = self.tag(end)?;
         self.parts(tag, &header.shape, single, header.complex, end)?.finish().map(Data::Dense)
     }
 
@@ -297,14 +298,11 @@ impl Stream {
         Ok(self.parts(tag, &[count], false, complex, end)?.finish()?.into_values())
     }
 
-    fn indices(&mut self, end: u64) -> Result<Vec<usize>> {
-        let tag = self.tag(end)?;
-        to_indices(&self.vector(tag, false, end)?)
-    }
-
-    fn sparse(&mut self, header: &ArrayHeader, end: u64) -> Result<Data> {
+    fn sparse(&mut self, header: &ArrayHeader, rows_tag: Tag, end: u64) -> Result<Data> {
         let [rows, columns] = header.shape[..] else { return Err(invalid!("a sparse matrix must have 2 dimensions")) };
-        let (row_indices, starts) = (self.indices(end)?, self.indices(end)?);
+        let row_indices = to_indices(&self.vector(rows_tag, false, end)?)?;
+        let starts_tag = self.tag(end)?;
+        let starts = to_indices(&self.vector(starts_tag, false, end)?)?;
         let mut tag = self.tag(end)?;
         // MATLAB tags the single bytes of a logical matrix as doubles.
         if header.logical && tag.kind == tag::DOUBLE && tag.size / 8 < starts.last().copied().unwrap_or(0) {

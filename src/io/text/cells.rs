@@ -4,8 +4,9 @@ use super::decode::Lines;
 use super::{number, quoted};
 use crate::error::{Result, invalid};
 
-/// How many lines are looked at to choose the separator.
+/// The separator is chosen from this many lines, or fewer if they are long.
 const SAMPLE_LINES: usize = 200;
+const SAMPLE_BYTES: usize = 1 << 20;
 
 /// What a spreadsheet shows for a failed formula. These begin like comments, but are missing values.
 const FORMULA_ERRORS: [&str; 8] = ["#N/A", "#DIV/0", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!", "###"];
@@ -104,7 +105,10 @@ pub(super) fn find_separator(text: &str) -> Result<Separator> {
     if let Some(symbol) = declaration.and_then(|rest| rest.chars().next()) {
         return Ok(Separator::Symbol(symbol));
     }
-    let score = |separator| rows(text, separator).take(SAMPLE_LINES).map(|row| row_score(&row)).sum::<usize>();
+    let mut lines = Lines::new(text);
+    while text.len() - lines.rest.len() < SAMPLE_BYTES && lines.next().is_some() {}
+    let sample = &text[..text.len() - lines.rest.len()];
+    let score = |separator| rows(sample, separator).take(SAMPLE_LINES).map(|row| row_score(&row)).sum::<usize>();
     // Of equal scores the last wins. A tab leaves a line without one whole, and sees empty cells that spaces hide.
     let symbols = [',', '|', ';', '\t'].map(Separator::Symbol);
     let best = [Separator::Spaces].into_iter().chain(symbols).max_by_key(|&separator| score(separator));
@@ -129,7 +133,7 @@ fn commas_are_decimal(text: &str) -> Result<bool> {
         match (content.split_once(','), number::cell(content)) {
             (Some((whole, fraction)), Some((_, number::Mark::Comma))) => {
                 example.get_or_insert((line, content));
-                // No program writes the whole numbers -0 or 05, and a table of "1,5e-3" alone is as rare.
+                // No program writes whole numbers as -0 or 05.
                 is_certain |= whole == "-0" || (fraction.starts_with('0') && fraction.len() > 1);
             }
             (None, Some((_, number::Mark::None))) => {}

@@ -1,6 +1,7 @@
 //! CSV, TSV and whitespace tables: finds the numbers among titles, headers and index columns.
 
 use super::cells::{self, Row, Separator};
+use super::decode::Lines;
 use super::number::{self, Mark};
 use super::quoted;
 use crate::array::{Array, Values};
@@ -21,13 +22,13 @@ const MIN_SERIES_ROWS: usize = 8;
 /// Reads a table as a matrix, or as a vector if it has one column.
 pub(super) fn read(text: &str) -> Result<Array> {
     // Splitting a line takes a slice for each cell, and a few lines are held at once.
-    let longest_line = super::decode::Lines::new(text).map(|(_, line)| line.len()).max().unwrap_or(0);
+    let longest_line = Lines::new(text).map(|(_, line)| line.len()).max().unwrap_or(0);
     reserve_check(longest_line as u128 * 32, "the longest line")?;
     let separator = cells::find_separator(text)?;
     let mut rows = cells::rows(text, separator);
     let (first, columns) = find_start(&mut rows)?;
-    let (height, width) = (1 + rows.clone().count(), columns.len());
-    let mut numbers = Numbers::with_capacity((height.saturating_mul(width)).min(text.len()))?;
+    let (line_count, width) = (Lines::new(text).count(), columns.len());
+    let mut numbers = Numbers::with_capacity(line_count.saturating_mul(width).min(text.len()))?;
     for row in std::iter::once(first.clone()).chain(rows) {
         check_width(&row, &first, &columns)?;
         for column in columns.clone() {
@@ -35,6 +36,7 @@ pub(super) fn read(text: &str) -> Result<Array> {
         }
     }
     numbers.check_decimal_marks(separator)?;
+    let height = numbers.real.len() / width;
     Array::new(if width == 1 { vec![height] } else { vec![height, width] }, numbers.into_values())
 }
 
@@ -59,7 +61,9 @@ fn is_all_numbers(row: &Row) -> bool {
 
 /// Whether a row is a name or a date followed by numbers.
 fn is_labelled(row: &Row) -> bool {
-    let is_label = |cell: &str| !is_number(cell) && cell.contains(|letter: char| !"0123456789.,' ".contains(letter));
+    // Anything else, such as "1.5%" or "1,234.5", is more likely data in a form that cannot be read.
+    let is_date = |cell: &str| cell.contains(':') || (cell.contains(['-', '/']) && !cell.contains(['.', ',']));
+    let is_label = |cell: &str| !is_number(cell) && (cell.starts_with(char::is_alphabetic) || is_date(cell));
     row.width() > row.indent() + 1 && row.filled().next().is_some_and(is_label) && row.filled().skip(1).all(is_number)
 }
 
@@ -86,6 +90,8 @@ fn find_start<'a>(rows: &mut (impl Iterator<Item = Row<'a>> + Clone)) -> Result<
     let mut header = None;
     let mut first = loop {
         match rows.next() {
+            // Above a heading, a lone "" is a spreadsheet's blank row and not a missing value.
+            Some(row) if row.width() == 0 && rows.clone().next().is_some_and(|next| !is_data(&next)) => {}
             Some(row) if is_data(&row) => break row,
             Some(row) => header = Some(row),
             None => return Err(no_numbers(header)),
@@ -131,15 +137,20 @@ fn first_text_column(row: &Row) -> Option<usize> {
 fn check_is_heading(row: &Row, first: &Row) -> Result<()> {
     let resembles_value = |cell: &str| {
         let unsigned = cell.trim_start_matches(['-', '+', '−', '.', '(', '[', '\'', '"', '$']);
-        unsigned.starts_with(|first: char| first.is_ascii_digit())
+        unsigned.starts_with(char::is_numeric)
             || (cell.starts_with('#') && cell.len() > 1)
             || MISSING_VALUES.iter().any(|missing| cell.eq_ignore_ascii_case(missing))
     };
     let (filled, numbers) = (row.filled().count(), row.filled().filter(|cell| is_number(cell)).count());
     let has_same_width = row.width() == first.width();
     let is_data = (has_same_width && (numbers > 0 || row.filled().all(resembles_value))) || 2 * numbers > filled;
+    // "about 1.5" or "1.5 V" over one column is a value with a remark, whereas "Run 3" is a title.
+    let words = || row.filled().flat_map(str::split_whitespace);
+    let is_decimal = |word| number::cell(word).is_some_and(|(_, mark)| mark != Mark::None);
+    let is_remarked =
+        first.width() == 1 && row.line + 1 == first.line && words().count() == 2 && words().any(is_decimal);
     match first_text_column(row) {
-        Some(column) if is_data => Err(bad_cell(row, column)),
+        Some(column) if is_data || is_remarked => Err(bad_cell(row, column)),
         _ => Ok(()),
     }
 }
