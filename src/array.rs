@@ -1,6 +1,6 @@
 //! Dense numeric data as it enters and leaves the crate.
 
-use crate::error::{Result, ensure};
+use crate::error::{Result, ensure, invalid};
 use num_complex::{Complex32, Complex64};
 
 /// A run of numbers in one of the four element types.
@@ -43,6 +43,11 @@ impl Values {
         (0..self.len()).map(|index| self.at(index))
     }
 
+    /// Double-precision values, of which only the real parts are kept unless `complex`.
+    pub(crate) fn collect(complex: bool, values: impl Iterator<Item = Complex64>) -> Self {
+        if complex { Self::C64(values.collect()) } else { Self::F64(values.map(|value| value.re).collect()) }
+    }
+
     pub(crate) fn at(&self, index: usize) -> Complex64 {
         match self {
             Self::F32(values) => f64::from(values[index]).into(),
@@ -51,6 +56,25 @@ impl Values {
             Self::C64(values) => values[index],
         }
     }
+}
+
+/// Fails at the first NaN or infinity.
+pub(crate) fn ensure_finite(values: &Values, what: &str) -> Result<()> {
+    match values.iter().position(|value| !value.is_finite()) {
+        Some(at) => Err(invalid!("there is a NaN or an infinity in {what}, at entry {at} (zero-based)")),
+        None => Ok(()),
+    }
+}
+
+/// √(mean |value|²), or zero for no values, also where the squares would overflow or underflow.
+pub(crate) fn root_mean_square<I: ExactSizeIterator<Item = Complex64>>(values: impl Fn() -> I) -> f64 {
+    let count = values().len().max(1) as f64;
+    let mean_square = values().map(|value| value.norm_sqr()).sum::<f64>() / count;
+    if mean_square.is_finite() && mean_square > 1e-280 {
+        return mean_square.sqrt();
+    }
+    let largest = values().map(|value| value.re.abs().max(value.im.abs())).fold(f64::MIN_POSITIVE, f64::max);
+    largest * (values().map(|value| (value / largest).norm_sqr()).sum::<f64>() / count).sqrt()
 }
 
 macro_rules! conversions {

@@ -1,11 +1,70 @@
-//! Memory approximate message passing.
+//! Recovers x from y = Ax + n at the Bayes-optimal error, by memory approximate message passing.
+//!
+//! Describe A as an [`Operator`], say what you know of x with a [`Prior`], and ask a [`Solver`]. Whatever you leave
+//! out is learned from y.
+//!
+//! ```
+//! use mamp::{Array, Operator, Solver, Status, Transform, Watch};
+//!
+//! // A sparse signal, seen through 400 of its 1024 DCT coefficients.
+//! let x = Array::from((0..1024).map(|i| if i * i % 101 < 6 { f64::from(i).cos() } else { 0.0 }).collect::<Vec<_>>());
+//! let rows: Vec<usize> = (0..400).map(|i| i * (i + 1) / 2 % 1024).collect();
+//! let a = Operator::rows(1024, &rows)?.times(&Operator::transform(Transform::Dct, 1024)?)?;
+//! let y = a.apply(&x)?;
+//!
+//! let solution = Solver::new(a)?.solve_with(&y, Watch::default().truth(&x))?;
+//! assert_eq!(solution.report.status, Status::Converged);
+//! assert!(solution.report.mse.unwrap() < 1e-12);
+//! # Ok::<(), mamp::Error>(())
+//! ```
+
+#![warn(missing_docs)]
+
+#[macro_use]
+mod named;
+
+mod algorithm;
 mod array;
 mod backend;
+#[cfg(feature = "cli")]
+mod cli;
 mod error;
+#[cfg(feature = "cli")]
+mod io;
 mod memory;
 mod operator;
+mod predict;
 mod prior;
+mod random;
+mod recursion;
+mod solver;
 mod sparse;
+
+pub use algorithm::Algorithm;
 pub use array::{Array, Values};
+pub use backend::GpuTraffic;
+pub use backend::gpu::{Adapter, adapters};
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub use cli::run_command_line;
 pub use error::{CallbackError, Error, Result};
+pub use num_complex::{Complex32, Complex64};
+pub use operator::basis::Basis;
+pub use operator::dense::Element;
+pub use operator::matrix_free::{Field, LinearOperator};
+pub use operator::{Operator, Transform};
+pub use predict::{FixedPoint, StateEvolution};
+pub use prior::Prior;
+pub use prior::custom::Denoiser;
+pub use solver::options::{Backend, Precision, SolverBuilder, SpectrumMethod};
+pub use solver::solution::{Progress, Report, Solution, Status, TracePoint};
+pub use solver::{Solver, Watch};
 pub use sparse::SparseMatrix;
+
+pub(crate) fn knob(name: &'static str, default: f64) -> f64 {
+    static ALL: std::sync::OnceLock<Vec<(String, f64)>> = std::sync::OnceLock::new();
+    let all = ALL.get_or_init(|| {
+        std::env::vars().filter_map(|(k, v)| Some((k.strip_prefix("K_")?.to_string(), v.parse().ok()?))).collect()
+    });
+    all.iter().find(|(k, _)| k == name).map_or(default, |x| x.1)
+}

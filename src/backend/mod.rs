@@ -146,6 +146,26 @@ pub struct GpuTraffic {
     pub bytes_down: u64,
 }
 
+impl GpuTraffic {
+    fn zip(self, other: Self, join: fn(u64, u64) -> u64) -> Self {
+        Self {
+            dispatches: join(self.dispatches, other.dispatches),
+            submissions: join(self.submissions, other.submissions),
+            readbacks: join(self.readbacks, other.readbacks),
+            bytes_up: join(self.bytes_up, other.bytes_up),
+            bytes_down: join(self.bytes_down, other.bytes_down),
+        }
+    }
+
+    pub(crate) fn since(self, earlier: Self) -> Self {
+        self.zip(earlier, u64::saturating_sub)
+    }
+
+    pub(crate) fn add(&mut self, more: Self) {
+        *self = self.zip(more, u64::saturating_add);
+    }
+}
+
 /// Coarse operations on blocks of columns, each one fused pass over memory.
 ///
 /// Scalars are given for each column in turn. A column's results never depend on what another column

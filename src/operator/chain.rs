@@ -76,6 +76,16 @@ impl Wavelet {
 }
 
 impl Stage {
+    pub fn is_complex(&self) -> bool {
+        match self {
+            Self::Transform { kernel, .. } => matches!(kernel, Kernel::Dft | Kernel::InverseDft),
+            Self::Dense { matrix, .. } => matrix.is_complex(),
+            Self::Sparse { matrix, .. } => matrix.values.is_complex(),
+            Self::MatrixFree { operator, .. } => matches!(operator, MatrixFree::Complex(_)),
+            Self::Gather(_) | Self::Diagonal(_) | Self::Promote | Self::Wavelet(_) => false,
+        }
+    }
+
     pub fn output(&self, input: Space) -> Space {
         match self {
             Self::Transform { .. } | Self::Diagonal(_) | Self::Wavelet(_) => input,

@@ -48,6 +48,26 @@ impl Model {
         if matches!(self, Self::Mixture { joint: true, .. }) { 2 } else { 1 }
     }
 
+    /// Becomes equal to a model of the same kind and size, without allocating.
+    pub fn copy_parameters(&mut self, other: &Self) {
+        match (&mut *self, other) {
+            (Self::Mixture { components, .. }, Self::Mixture { components: new, .. }) => {
+                components.copy_from_slice(new)
+            }
+            _ => *self = other.clone(),
+        }
+    }
+
+    /// The variance, if this is one Gaussian about zero.
+    pub fn gaussian_variance(&self) -> Option<f64> {
+        match self {
+            Self::Mixture { components, .. } if components.len() == 1 && components[0].mean == [0.0; 2] => {
+                Some(components[0].variance)
+            }
+            _ => None,
+        }
+    }
+
     /// The posterior of x given r = x + noise of variance v. `r[1]` counts only if entries are pairs.
     pub fn posterior(&self, r: [f64; 2], v: f64) -> Posterior {
         match *self {

@@ -1,0 +1,346 @@
+//! What every algorithm works with: the back end, each column's scalars, and the denoising step.
+
+use crate::backend::{Allocation, Backend, Denoise, Measure, Ticket, Vector, divergence, sums};
+use crate::error::Result;
+use crate::prior::learn::Learning;
+use crate::prior::model::Model;
+use crate::recursion::calibration::{Belief, Energies, PureNoise, calibrate};
+use crate::recursion::spectrum::Spectrum;
+
+/// The vectors that every algorithm has.
+#[derive(Clone, Copy)]
+pub(crate) struct Common {
+    pub y: Vector,
+    /// The denoiser's input.
+    pub r: Vector,
+    /// The denoiser's posterior mean x̂.
+    pub estimate: Vector,
+    /// Free for any use within one function.
+    pub signal_scratch: Vector,
+    pub measurement_scratch: Vector,
+}
+
+impl Common {
+    pub fn new(vectors: &mut Allocation) -> Self {
+        Self {
+            y: vectors.measurement(),
+            r: vectors.signal(),
+            estimate: vectors.signal(),
+            signal_scratch: vectors.signal(),
+            measurement_scratch: vectors.measurement(),
+        }
+    }
+}
+
+/// One problem's scalars. Variances and energies are per real of x.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Column {
+    pub active: bool,
+    /// σ².
+    pub noise: f64,
+    /// Set if σ² is learned.
+    pub pure_noise: Option<PureNoise>,
+    /// Below this, rounding errors would outweigh the noise.
+    pub noise_floor: f64,
+    /// ‖y‖²/N.
+    pub energy: f64,
+    /// v^γ, the variance of r.
+    pub input_variance: f64,
+    /// v̂, the mean posterior variance.
+    pub posterior_variance: f64,
+    /// v^φ, the variance of the denoiser's extrinsic output; at first that of x₁.
+    pub variance: f64,
+    /// v̂ with the columns of A at their original norms.
+    pub predicted_mse: f64,
+    /// ‖r − x̂‖²/N.
+    pub shrinkage: f64,
+    /// ‖x̂ − the previous x̂‖²/N.
+    pub movement: f64,
+    pub overflowed: bool,
+}
+
+impl Column {
+    /// α, the denoiser's mean derivative.
+    pub fn divergence(&self) -> f64 {
+        divergence(self.posterior_variance, self.input_variance)
+    }
+}
+
+/// What is the same for every column of a solve.
+#[derive(Clone, Copy)]
+pub(crate) struct Shared<'a> {
+    pub spectrum: &'a Spectrum,
+    /// N.
+    pub reals: f64,
+    /// The number of entries in each band.
+    pub band_entries: &'a [f64],
+    pub learning: Learning,
+    /// Whether the denoiser's variances are checked against the residual, rather than trusted.
+    pub calibrated: bool,
+    /// Whether the prior is one zero-mean Gaussian. Then φ = 0, and the linear step alone is the solution.
+    pub linear: bool,
+}
+
+pub(crate) struct Context<'a> {
+    pub backend: &'a mut dyn Backend,
+    pub shared: Shared<'a>,
+    pub vectors: Common,
+    pub columns: Vec<Column>,
+    /// The bands' models for each column in turn, as last used to denoise.
+    pub models: Vec<Model>,
+    /// Iterations completed.
+    pub iteration: usize,
+    /// Products with A or Aᴴ for each column that is still active.
+    pub products: usize,
+    weights: Vec<f64>,
+    fetched: Vec<f64>,
+    /// Learning's sums for each column from the last denoising, with the variance it ran at.
+    statistics: Vec<f64>,
+    statistics_variances: Vec<f64>,
+    denoising: Option<Ticket>,
+    /// Kept from the algorithms: the true x, and each column's error against it.
+    truth: Option<(Vector, Vec<f64>)>,
+    judging: Option<Ticket>,
+}
+
+impl<'a> Context<'a> {
+    pub fn new(
+        backend: &'a mut dyn Backend,
+        shared: Shared<'a>,
+        vectors: Common,
+        (columns, models): (Vec<Column>, Vec<Model>),
+        truth: Option<Vector>,
+    ) -> Self {
+        let count = columns.len();
+        let statistics = models.iter().map(Model::statistics_len).sum::<usize>() * usize::from(shared.learning.any());
+        Self {
+            backend,
+            shared,
+            vectors,
+            columns,
+            models,
+            iteration: 0,
+            products: 0,
+            weights: Vec::with_capacity(count * 2 * crate::backend::MAX_FOLDED),
+            fetched: Vec::with_capacity(statistics + count * 2 * crate::backend::MAX_MEASURES),
+            statistics: vec![f64::NAN; statistics],
+            statistics_variances: vec![0.0; count],
+            denoising: None,
+            truth: truth.map(|vector| (vector, vec![0.0; count])),
+            judging: None,
+        }
+    }
+
+    /// Lays out `width` scalars for each column, from `fill` for the active ones and zero for the others.
+    fn scalars(&mut self, width: usize, mut fill: impl FnMut(usize, &mut Column, &mut [f64])) {
+        self.weights.clear();
+        self.weights.resize(width * self.columns.len(), 0.0);
+        for (at, (column, weights)) in self.columns.iter_mut().zip(self.weights.chunks_exact_mut(width)).enumerate() {
+            if column.active {
+                fill(at, column, weights);
+            }
+        }
+    }
+
+    /// The columns that are still iterating, with their places.
+    pub fn active(&mut self) -> impl Iterator<Item = (usize, &mut Column)> {
+        self.columns.iter_mut().enumerate().filter(|(_, column)| column.active)
+    }
+
+    /// output ← Σ weight·term, with each column's weights written by `fill`.
+    pub fn combine(&mut self, output: Vector, terms: &[Vector], fill: impl FnMut(usize, &mut Column, &mut [f64])) {
+        self.scalars(terms.len(), fill);
+        self.backend.combine(output, terms, &self.weights);
+    }
+
+    /// As `combine`, for a fixed number of terms.
+    pub fn mix<const N: usize>(
+        &mut self,
+        output: Vector,
+        terms: [Vector; N],
+        mut weights: impl FnMut(usize, &mut Column) -> [f64; N],
+    ) {
+        self.combine(output, &terms, |at, column, out| out.copy_from_slice(&weights(at, column)));
+    }
+
+    pub fn forward(&mut self, pairs: &[(Vector, Vector)]) {
+        self.products += pairs.len();
+        self.backend.forward(pairs);
+    }
+
+    pub fn adjoint(&mut self, measurement: Vector, signal: Vector) {
+        self.products += 1;
+        self.backend.adjoint(measurement, signal);
+    }
+
+    /// z ← y − Ax.
+    pub fn residual(&mut self, x: Vector, z: Vector) {
+        self.forward(&[(x, z)]);
+        self.mix(z, [self.vectors.y, z], |_, _| [1.0, -1.0]);
+    }
+
+    /// [`Backend::round_trip`], where `terms[0]` stands for A·input.
+    pub fn round_trip<const N: usize>(
+        &mut self,
+        (input, measurement, output): (Vector, Vector, Vector),
+        terms: [Vector; N],
+        mut weights: impl FnMut(usize, &mut Column) -> [f64; N],
+    ) {
+        self.products += 2;
+        self.scalars(N, |at, column, out| out.copy_from_slice(&weights(at, column)));
+        self.backend.round_trip(input, measurement, &terms, &self.weights, output);
+    }
+
+    /// output ← (σ² + vG)⁻¹ input, for a diagonal G, with each column's v.
+    pub fn resolve(&mut self, output: Vector, input: Vector, variance: impl Fn(&Column) -> f64) {
+        self.scalars(2, |_, column, out| out.copy_from_slice(&[column.noise, variance(column)]));
+        self.backend.resolve(output, input, &self.weights);
+    }
+
+    pub fn fetch(&mut self) -> Result<()> {
+        self.backend.fetch(&mut self.fetched)
+    }
+
+    /// Measures and waits.
+    pub fn measure(&mut self, measures: &[Measure]) -> Result<Ticket> {
+        let ticket = self.backend.measure(measures);
+        self.fetch().map(|()| ticket)
+    }
+
+    /// Visits each active column with its fetched sums, each divided by N.
+    pub fn read(&mut self, ticket: Ticket, mut visit: impl FnMut(usize, &mut Column, &[f64])) {
+        let mut means = [0.0; crate::backend::MAX_MEASURES];
+        for (at, column) in self.columns.iter_mut().enumerate().filter(|(_, column)| column.active) {
+            let sums = ticket.column(&self.fetched, at);
+            means.iter_mut().zip(sums).for_each(|(mean, sum)| *mean = sum / self.shared.reals);
+            visit(at, column, &means[..sums.len().min(means.len())]);
+        }
+    }
+
+    /// Queues the denoising of r at each column's `input_variance`, into x̂ and `extrinsic`. While a prior is being
+    /// learned, `rehearsals` denoisings come first that only improve it.
+    pub fn denoise(&mut self, extrinsic: Vector, rehearsals: usize) -> Result<()> {
+        let Common { r, estimate, .. } = self.vectors;
+        let rehearsals = if self.iteration == 0 { rehearsals.max(6) } else { rehearsals };
+        if self.shared.learning.is_open() {
+            for _ in 0..rehearsals {
+                self.rehearse(extrinsic)?;
+            }
+        }
+        self.denoising = Some(self.queue_denoising(estimate, extrinsic));
+        if self.shared.linear {
+            self.mix(extrinsic, [r], |_, _| [0.0]);
+        }
+        let judge = |truth: &(Vector, _)| self.backend.measure(&[Measure::UnscaledDistance(estimate, truth.0)]);
+        self.judging = self.truth.as_ref().map(judge);
+        Ok(())
+    }
+
+    /// Denoises r for the sums alone, leaving x̂ as it is.
+    pub fn rehearse(&mut self, extrinsic: Vector) -> Result<()> {
+        self.denoising = Some(self.queue_denoising(self.vectors.signal_scratch, extrinsic));
+        self.collect()
+    }
+
+    fn queue_denoising(&mut self, estimate: Vector, extrinsic: Vector) -> Ticket {
+        let Shared { learning, band_entries, .. } = self.shared;
+        if learning.any() {
+            let sums = self.statistics.chunks_exact(self.models[0].statistics_len());
+            for (place, (model, sums)) in self.models.iter_mut().zip(sums).enumerate() {
+                let (at, band) = (place / band_entries.len(), place % band_entries.len());
+                if self.columns[at].active {
+                    learning.update(model, sums, band_entries[band], self.statistics_variances[at]);
+                }
+            }
+        }
+        let variances = self.columns.iter().map(|column| column.input_variance);
+        self.weights.clear();
+        self.weights.extend(variances.map(|v| if v.is_normal() && v > 0.0 { v } else { 1.0 }));
+        self.statistics_variances.copy_from_slice(&self.weights);
+        let (input, variances, models) = (self.vectors.r, &self.weights, &self.models);
+        self.backend.denoise(&Denoise { input, estimate, extrinsic, variances, models, learn: learning.any() })
+    }
+
+    fn keep_statistics(&mut self, ticket: Ticket) {
+        if self.shared.learning.any() {
+            let width = self.statistics.len() / self.columns.len();
+            for (at, statistics) in self.statistics.chunks_exact_mut(width).enumerate() {
+                statistics.copy_from_slice(&ticket.column(&self.fetched, at)[sums::STATISTICS..]);
+            }
+        }
+    }
+
+    /// Waits for everything queued, and reads the denoising's results into the columns.
+    pub fn collect(&mut self) -> Result<()> {
+        self.fetch()?;
+        let ticket = self.denoising.take().expect("a denoising is queued before it is collected");
+        self.keep_statistics(ticket);
+        let linear = self.shared.linear;
+        self.read(ticket, |_, column, means| {
+            column.posterior_variance = means[sums::VARIANCE];
+            column.predicted_mse = means[sums::UNSCALED_VARIANCE];
+            column.shrinkage = means[sums::SHRINKAGE];
+            column.movement = means[sums::MOVEMENT];
+            let alpha = column.divergence();
+            let variance = column.input_variance * alpha / (1.0 - alpha);
+            // A constellation's variance can fall to exactly zero, and the steps divide by it.
+            column.variance = if linear { variance } else { variance.max(1e-6 * column.input_variance) };
+        });
+        if linear {
+            for (at, column) in self.columns.iter_mut().enumerate() {
+                column.variance = self.models[at].gaussian_variance().unwrap_or(column.variance);
+            }
+        }
+        if let (Some(ticket), Some((_, errors))) = (self.judging.take(), &mut self.truth) {
+            for (at, error) in errors.iter_mut().enumerate() {
+                *error = ticket.column(&self.fetched, at)[0] / self.shared.reals;
+            }
+        }
+        Ok(())
+    }
+
+    /// The last estimate's true MSE, for the driver to report.
+    pub fn reported_error(&self, column: usize) -> Option<f64> {
+        self.truth.as_ref().map(|(_, errors)| errors[column])
+    }
+
+    /// Whether this iteration spends products on checking the variances. Early on they change fastest.
+    pub fn is_calibration_due(&self) -> bool {
+        self.shared.calibrated && (self.iteration < 12 || self.iteration.is_multiple_of(3))
+    }
+
+    /// Updates each column's `variance`, and its noise if that is learned, from two fetched energies of the
+    /// residual under these weight functions.
+    pub fn calibrate(&mut self, ticket: Ticket, weights: impl Fn(&Column, f64) -> [f64; 2]) {
+        let Shared { spectrum, reals, linear, .. } = self.shared;
+        self.read(ticket, |_, column, means| {
+            let belief = Belief { variance: column.variance, noise: column.noise, pure_noise: column.pure_noise };
+            let energies = Energies { values: [means[0], means[1]], weights: |node| weights(column, node), reals };
+            let (variance, noise) = calibrate(spectrum, energies, belief);
+            column.noise = noise.max(column.noise_floor);
+            if !linear {
+                column.variance = variance;
+            }
+        });
+    }
+
+    /// `calibrate` from ‖z‖² and ‖Aᴴz‖², which costs one product.
+    pub fn calibrate_by_product(&mut self, z: Vector) -> Result<()> {
+        let back = self.vectors.signal_scratch;
+        self.adjoint(z, back);
+        let ticket = self.measure(&[Measure::Dot(z, z), Measure::Dot(back, back)])?;
+        self.calibrate(ticket, |_, node| [1.0, node]);
+        Ok(())
+    }
+
+    /// Takes the variance of x₁ = 0 from the power of y, as the memory algorithms do.
+    pub fn start_from_measured_power(&mut self) {
+        let Shared { spectrum, linear, .. } = self.shared;
+        if self.iteration == 0 && !linear {
+            for (_, column) in self.active() {
+                let measured = (column.energy - spectrum.ratio * column.noise) / spectrum.mass;
+                column.variance = measured.max(0.25 * column.variance);
+            }
+        }
+    }
+}

@@ -1,0 +1,127 @@
+//! The past estimates that a memory algorithm adds back, folded to a bounded number of vectors.
+
+use super::context::Context;
+use crate::backend::{Allocation, MAX_FOLDED, Vector};
+use crate::recursion::ledger::{Folder, Ledger, Step};
+use crate::recursion::spectrum::Rule;
+
+/// Iterations between folds. A fixed period keeps a column's result independent of the rest of its batch.
+const PERIOD: usize = 12;
+
+pub(super) struct History {
+    /// The stored vectors, oldest first, and then the free ones.
+    slots: Vec<Vector>,
+    stored: usize,
+    /// How many of the newest estimates are never folded.
+    recent: usize,
+    most_kept: usize,
+    tolerance: f64,
+    pub ledgers: Vec<Ledger>,
+    folder: Folder,
+    pivots: Vec<Vec<usize>>,
+    /// Each column's fold, in `most_kept` rows, and then all of them in as many rows as any column needs.
+    choices: Vec<f64>,
+    matrices: Vec<f64>,
+    terms: Vec<Vector>,
+}
+
+/// A fold that has happened: the oldest `folded` of `stored` vectors became `kept`, by one matrix per column.
+pub(super) struct Fold<'a> {
+    pub stored: usize,
+    pub folded: usize,
+    pub kept: usize,
+    pub matrices: &'a [f64],
+}
+
+impl History {
+    /// Room for `most_kept` folded vectors, besides the newest ones.
+    pub fn new(setup: super::Setup<'_>, vectors: &mut Allocation, most_kept: usize, recent: usize) -> Self {
+        let capacity = (most_kept + recent + PERIOD).min(setup.max_iterations.saturating_add(1));
+        assert!(capacity <= MAX_FOLDED);
+        let nodes = setup.spectrum.gauss().nodes.len();
+        Self {
+            slots: (0..capacity).map(|_| vectors.signal()).collect(),
+            stored: 0,
+            recent,
+            most_kept,
+            tolerance: crate::knob("FT", if setup.double { 1e-6 } else { 1e-4 }),
+            ledgers: (0..setup.columns).map(|_| Ledger::new(nodes, capacity)).collect(),
+            folder: Folder::new(nodes, capacity),
+            pivots: (0..setup.columns).map(|_| Vec::with_capacity(most_kept)).collect(),
+            choices: vec![0.0; setup.columns * most_kept * capacity],
+            matrices: Vec::with_capacity(setup.columns * most_kept * capacity),
+            terms: Vec::with_capacity(capacity + 1),
+        }
+    }
+
+    pub fn capacity(&self) -> usize {
+        self.slots.len()
+    }
+
+    /// The stored vectors, oldest first.
+    pub fn stored(&self) -> &[Vector] {
+        &self.slots[..self.stored]
+    }
+
+    /// Where the next estimate is to be written.
+    pub fn vacancy(&self) -> Vector {
+        self.slots[self.stored]
+    }
+
+    /// Stores what was written to the vacancy, as an estimate of each column's `variance`.
+    pub fn push(&mut self, context: &mut Context<'_>) -> Vector {
+        for (at, column) in context.active() {
+            self.ledgers[at].push(column.variance + column.noise);
+        }
+        self.stored += 1;
+        self.slots[self.stored - 1]
+    }
+
+    /// Folds once `PERIOD` estimates have been stored since the last time. `future` is each column's likely step
+    /// from here on.
+    pub fn fold_if_due(
+        &mut self,
+        context: &mut Context<'_>,
+        pushed: usize,
+        future: impl Fn(&super::context::Column) -> Step,
+    ) -> Option<Fold<'_>> {
+        if pushed == 0 || !pushed.is_multiple_of(PERIOD) {
+            return None;
+        }
+        let rule: &Rule = context.shared.spectrum.gauss();
+        let (stored, folded) = (self.stored, self.stored - self.recent);
+        let stride = self.most_kept * self.slots.len();
+        let mut kept = 1;
+        for (at, column) in context.active() {
+            let limits = (folded, self.most_kept, self.tolerance);
+            let choice = &mut self.choices[at * stride..][..stride];
+            self.folder.choose((&self.ledgers[at], rule, future(column)), limits, &mut self.pivots[at], choice);
+            kept = kept.max(self.pivots[at].len());
+        }
+        if crate::knob("FV", 0.0) > 0.0 {
+            eprint!("{kept} ");
+        }
+        self.matrices.clear();
+        self.matrices.extend(self.choices.chunks_exact(stride).flat_map(|choice| &choice[..kept * folded]));
+        for (at, _) in context.active() {
+            self.ledgers[at].fold(folded, kept, &self.pivots[at], &self.matrices[at * kept * folded..]);
+        }
+        context.backend.fold(&self.slots[..folded], kept, &self.matrices);
+        self.slots[kept..stored].rotate_left(folded - kept);
+        self.stored = stored - folded + kept;
+        Some(Fold { stored, folded, kept, matrices: &self.matrices })
+    }
+
+    /// output ← (Aᴴu + Σ p_i x_i)/ε, given Aᴴu.
+    pub fn orthogonalise(&mut self, context: &mut Context<'_>, back_projection: Vector, output: Vector) {
+        let rule = context.shared.spectrum.gauss();
+        self.terms.clear();
+        self.terms.extend(&self.slots[..self.stored]);
+        self.terms.push(back_projection);
+        context.combine(output, &self.terms, |at, _, weights| {
+            let epsilon = self.ledgers[at].weights(rule, weights);
+            weights[self.stored] = 1.0;
+            weights.iter_mut().for_each(|weight| *weight /= epsilon);
+        });
+    }
+}

@@ -1,0 +1,203 @@
+//! The second half of CR-GD-MAMP's iteration, which momentum MAMP and WS-CG-VAMP share: orthogonalise the linear
+//! step's output into h, damp the last few h into r, and denoise. Variances come from distances between vectors
+//! that are at hand, so no residual is needed.
+
+use super::Setup;
+use super::context::{Column, Context};
+use super::history::History;
+use crate::backend::{Allocation, MAX_MEASURES, Measure, Vector};
+use crate::error::Result;
+use crate::recursion::damping::{self, MAX_WINDOW, Weights};
+use crate::recursion::ledger::Step;
+
+/// How the variance of each h in the window is found.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Reference {
+    /// ‖h_i − x_i‖²/N − v_i, read once when h_i was new, as in the paper.
+    Own,
+    /// ‖h_i − x_t‖²/N − v_t, read anew against the newest estimate. The error in v_t is then common to the whole
+    /// window and moves no weight, so a long window is safe.
+    Newest,
+}
+
+/// Holds the weight of an old h back in proportion to its distance from the newest, against sampling error.
+const RIDGE: f64 = 0.1;
+/// How often in a row back-off may repeat r. A variance that was read too low would otherwise hold it for ever.
+const MOST_REPEATS: usize = 3;
+
+#[derive(Clone, Default)]
+struct Window {
+    /// Of each member, oldest first.
+    variances: [f64; MAX_WINDOW],
+    /// ‖h_i − h_j‖²/N, for j < i.
+    distances: [[f64; MAX_WINDOW]; MAX_WINDOW],
+    /// The weights of the members; all zero to repeat r.
+    weights: Weights,
+    repeats: usize,
+    /// The residual's reading of v over the denoiser's claim, at the last calibration.
+    correction: f64,
+    /// The variance of x_t, while the column holds that of its successor.
+    estimate_variance: f64,
+}
+
+pub(super) struct MemoryOutput {
+    pub history: History,
+    /// The last few h, oldest first.
+    outputs: Vec<Vector>,
+    windows: Vec<Window>,
+    reference: Reference,
+    /// The share of each new estimate that is taken, the rest being the estimate before.
+    relaxation: f64,
+}
+
+impl MemoryOutput {
+    pub fn new(setup: Setup<'_>, vectors: &mut Allocation, rank: usize, length: usize, reference: Reference) -> Self {
+        Self {
+            history: History::new(setup, vectors, rank, 1),
+            outputs: (0..setup.damping_length.unwrap_or(length)).map(|_| vectors.signal()).collect(),
+            windows: vec![Window { correction: 1.0, ..Window::default() }; setup.columns],
+            reference,
+            relaxation: crate::knob("RX", if setup.cautious { 0.5 } else { 1.0 }),
+        }
+    }
+
+    /// Starts an iteration: returns x_t, with its variance in each column. `residual`, if given, receives y − Ax_t.
+    pub fn begin(&mut self, context: &mut Context<'_>, residual: Option<Vector>) -> Result<Vector> {
+        context.start_from_measured_power();
+        let x = self.history.vacancy();
+        let is_due = context.is_calibration_due();
+        let z = residual.unwrap_or(context.vectors.measurement_scratch);
+        if is_due || residual.is_some() {
+            context.residual(x, z);
+        }
+        if is_due {
+            context.active().for_each(|(at, column)| self.windows[at].correction = 1.0 / column.variance);
+            context.calibrate_by_product(z)?;
+            context.active().for_each(|(at, column)| self.windows[at].correction *= column.variance);
+        } else {
+            context.active().for_each(|(at, column)| column.variance *= self.windows[at].correction);
+        }
+        Ok(self.history.push(context))
+    }
+
+    /// Ends an iteration, given Aᴴu. `future` is each column's likely linear step from here on.
+    pub fn conclude(
+        &mut self,
+        context: &mut Context<'_>,
+        back_projection: Vector,
+        future: impl Fn(&Column) -> Step,
+    ) -> Result<()> {
+        let (r, spectrum, made) = (context.vectors.r, context.shared.spectrum, context.iteration + 1);
+        let x = *self.history.stored().last().expect("begin has stored an estimate");
+        if context.shared.linear {
+            self.history.orthogonalise(context, back_projection, r);
+            for (_, column) in context.active() {
+                column.input_variance = spectrum.lmmse_variance(column.noise, column.variance);
+            }
+        } else {
+            self.damp(context, back_projection, x)?;
+        }
+        self.history.fold_if_due(context, made, future);
+
+        let next = self.history.vacancy();
+        context.active().for_each(|(at, column)| self.windows[at].estimate_variance = column.variance);
+        context.denoise(next, 0)?;
+        context.collect()?;
+        if self.relaxation < 1.0 && !context.shared.linear {
+            let share = self.relaxation;
+            context.mix(next, [next, x], |at, column| {
+                column.variance = super::vamp::blended(column.variance, self.windows[at].estimate_variance, share);
+                [share, 1.0 - share]
+            });
+        }
+        Ok(())
+    }
+
+    /// h = (Aᴴu + Σ p_i x_i)/ε joins the window, and r becomes the window's best combination.
+    fn damp(&mut self, context: &mut Context<'_>, back_projection: Vector, x: Vector) -> Result<()> {
+        let (r, spectrum, length) = (context.vectors.r, context.shared.spectrum, self.outputs.len());
+        let members = length.min(context.iteration + 1);
+        let is_full = context.iteration >= length;
+        if is_full {
+            self.outputs.rotate_left(1);
+        }
+        let (window, newest) = (&self.outputs[..members], members - 1);
+        self.history.orthogonalise(context, back_projection, window[newest]);
+
+        // The newest member's distances to the others and to x, then the others' to x.
+        let mut measures = [Measure::Distance(window[newest], x); MAX_MEASURES];
+        for (at, &member) in window[..newest].iter().enumerate() {
+            measures[at] = Measure::Distance(window[newest], member);
+            measures[members + at] = Measure::Distance(member, x);
+        }
+        let count = if self.reference == Reference::Newest { members + newest } else { members };
+        let ticket = context.measure(&measures[..count])?;
+        context.read(ticket, |at, column, distances| {
+            let state = &mut self.windows[at];
+            if is_full {
+                state.drop_oldest();
+            }
+            state.distances[newest][..newest].copy_from_slice(&distances[..newest]);
+            state.variances[newest] = distances[newest] - column.variance;
+            let variance = match self.reference {
+                Reference::Own => state.choose_or_back_off(members, column.input_variance),
+                Reference::Newest => state.choose_nearest(&distances[members..], distances[newest]) - column.variance,
+            };
+            // No linear step beats the LMMSE one, so a reading far below that is sampling error.
+            let best_possible = spectrum.lmmse_variance(column.noise, column.variance);
+            let least = crate::knob("LB", 0.5) * best_possible;
+            column.input_variance = if variance < least { least } else { variance };
+        });
+
+        let mut terms = [r; MAX_WINDOW + 1];
+        terms[..members].copy_from_slice(window);
+        context.combine(r, &terms[..=members], |at, _, weights| {
+            weights[..members].copy_from_slice(&self.windows[at].weights[..members]);
+            weights[members] = f64::from(self.windows[at].repeats > 0);
+        });
+        Ok(())
+    }
+}
+
+impl Window {
+    fn drop_oldest(&mut self) {
+        self.variances.rotate_left(1);
+        self.distances.rotate_left(1);
+        self.distances.iter_mut().for_each(|row| row.rotate_left(1));
+    }
+
+    /// The inner product of two members' errors, from their squared sizes and their distance.
+    fn covariance(&self, i: usize, j: usize) -> f64 {
+        let distance = if i == j { 0.0 } else { self.distances[i.max(j)][i.min(j)] };
+        0.5 * (self.variances[i] + self.variances[j] - distance)
+    }
+
+    /// The paper's weights, with its back-off. Returns the variance of r.
+    fn choose_or_back_off(&mut self, members: usize, previous: f64) -> f64 {
+        let fresh = self.variances[members - 1];
+        let takes_newest = members == 1 || self.repeats >= MOST_REPEATS || (0.0 < fresh && fresh < previous);
+        let choice = damping::optimal(members, |i, j| self.covariance(i, j))
+            .or(takes_newest.then(|| (damping::only(members - 1), fresh)));
+        self.repeats = if choice.is_some() { 0 } else { self.repeats + 1 };
+        let (weights, variance) = choice.unwrap_or((Weights::default(), previous));
+        self.weights = weights;
+        variance
+    }
+
+    /// The combination nearest to x_t, given the squared distances from it of the older members and the newest.
+    /// Returns its squared distance.
+    fn choose_nearest(&mut self, older: &[f64], fresh: f64) -> f64 {
+        let newest = older.len();
+        self.variances[..newest].copy_from_slice(older);
+        self.variances[newest] = fresh;
+        let ridge = |i: usize| {
+            1e-6 * self.variances[i]
+                + if i < newest { crate::knob("RG", RIDGE) * self.distances[newest][i] } else { 0.0 }
+        };
+        let ridged = |i: usize, j: usize| self.covariance(i, j) + if i == j { ridge(i) } else { 0.0 };
+        let weights = damping::optimal(newest + 1, ridged).map_or(damping::only(newest), |(weights, _)| weights);
+        self.weights = weights;
+        let row = |i: usize| (0..=newest).map(|j| weights[j] * self.covariance(i, j)).sum::<f64>();
+        (0..=newest).map(|i| weights[i] * row(i)).sum()
+    }
+}

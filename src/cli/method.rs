@@ -1,0 +1,67 @@
+//! The flags that choose how to solve.
+
+use crate::solver::options::{Backend, DEFAULT_TOLERANCE, Precision, SolverBuilder, SpectrumMethod};
+
+/// The names that `--algorithm` takes, for its help.
+pub(super) const ALGORITHMS: &str =
+    "auto, oa-gd-mamp, cr-gd-mamp, momentum-mamp, vamp, ws-cg-vamp, gd-mamp, amp, utamp, camp or ep";
+
+#[derive(Clone, clap::Args)]
+#[command(next_help_heading = "How to solve")]
+pub(super) struct Method {
+    /// auto (never a software adapter), cpu or gpu
+    #[arg(long, default_value = "auto")]
+    pub backend: Backend,
+    /// Use the GPU adapter whose name contains this
+    #[arg(long, value_name = "NAME")]
+    pub adapter: Option<String>,
+    /// auto (f32 unless the noise is too low for it), f32 or f64 (CPU only)
+    #[arg(long, default_value = "auto")]
+    pub precision: Precision,
+    /// auto, exact, or estimate (from products alone)
+    #[arg(long, default_value = "auto")]
+    pub spectrum: SpectrumMethod,
+    /// The most iterations [default: 3000; 400 for vamp, gd-mamp and ep]
+    #[arg(long, value_name = "T")]
+    pub max_iterations: Option<usize>,
+    /// The relative change in the error variance that counts as settled; 0 runs every iteration
+    #[arg(long, default_value_t = DEFAULT_TOLERANCE, allow_hyphen_values = true)]
+    pub tolerance: f64,
+    /// How many estimates to damp over, 1 to 8 [default: 3; 5 for momentum-mamp and ws-cg-vamp]
+    #[arg(long, value_name = "L")]
+    pub damping_length: Option<usize>,
+    /// Conjugate-gradient steps in an iteration of ws-cg-vamp
+    #[arg(long, default_value_t = 3, value_name = "I")]
+    pub inner_steps: usize,
+    /// CPU threads [default: all]
+    #[arg(long)]
+    pub threads: Option<usize>,
+}
+
+impl Method {
+    pub fn apply(&self, builder: SolverBuilder) -> SolverBuilder {
+        let Self {
+            backend,
+            adapter,
+            precision,
+            spectrum,
+            max_iterations,
+            tolerance,
+            damping_length,
+            inner_steps,
+            threads,
+        } = self.clone();
+        SolverBuilder {
+            backend,
+            adapter,
+            precision,
+            spectrum,
+            max_iterations,
+            tolerance,
+            damping_length,
+            inner_steps,
+            threads,
+            ..builder
+        }
+    }
+}

@@ -1,0 +1,104 @@
+//! The `mamp` command: one file per subcommand, and the pieces that they share. `docs/command-line.md` is the manual.
+
+mod devices;
+mod experiment;
+mod factors;
+mod method;
+mod outputs;
+mod plot;
+mod problem;
+mod report;
+mod saved;
+mod simulate;
+mod solve;
+mod terminal;
+
+use crate::error::{Error, Result};
+use crate::solver::solution::Status;
+use clap::{Parser, Subcommand};
+use std::ffi::OsString;
+
+/// Recovers x from y = Ax + n at the Bayes-optimal error, by memory approximate message passing.
+#[derive(Parser)]
+#[command(name = "mamp", version, propagate_version = true)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Estimate x from A and y in files
+    Solve(Box<solve::Solve>),
+    /// Make a random problem and solve it; with no arguments, the paper's experiment
+    Simulate(Box<simulate::Simulate>),
+    /// List the GPU adapters
+    Devices(devices::Devices),
+}
+
+/// How a command ended, by exit code.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+enum Exit {
+    Success = 0,
+    Failure = 1,
+    BadInput = 2,
+    Unreliable = 3,
+    Interrupted = 130,
+}
+
+impl From<Status> for Exit {
+    fn from(status: Status) -> Self {
+        match status {
+            Status::Converged | Status::IterationLimit => Self::Success,
+            Status::Unreliable | Status::Overflow => Self::Unreliable,
+            Status::Cancelled => Self::Interrupted,
+        }
+    }
+}
+
+/// Runs the command with these arguments, the program's name first, and returns its exit code.
+pub fn run_command_line(arguments: Vec<OsString>) -> u8 {
+    let exit = run(arguments).unwrap_or_else(|error| {
+        terminal::tell("error", &error.to_string());
+        if matches!(error, Error::InvalidInput(_)) { Exit::BadInput } else { Exit::Failure }
+    });
+    exit as u8
+}
+
+fn run(arguments: Vec<OsString>) -> Result<Exit> {
+    let command = match Arguments::try_parse_from(arguments) {
+        Ok(arguments) => arguments.command,
+        Err(error) => return usage(&error),
+    };
+    match command {
+        Command::Solve(solve) => solve.run(),
+        Command::Simulate(simulate) => simulate.run(),
+        Command::Devices(devices) => devices.run(),
+    }
+}
+
+/// Help goes out whole, and a mistake as one line.
+fn usage(error: &clap::Error) -> Result<Exit> {
+    use clap::error::ErrorKind::{DisplayHelp, DisplayHelpOnMissingArgumentOrSubcommand, DisplayVersion};
+    let text = error.to_string();
+    match error.kind() {
+        DisplayHelp | DisplayVersion => terminal::print(&text).map(|()| Exit::Success),
+        DisplayHelpOnMissingArgumentOrSubcommand => terminal::print(&text).map(|()| Exit::BadInput),
+        _ => {
+            let lines = text
+                .lines()
+                .map(str::trim)
+                .take_while(|line| !line.starts_with("Usage:") && !line.starts_with("For more"));
+            let message = lines.filter(|line| !line.is_empty()).collect::<Vec<_>>().join(" ");
+            Err(Error::InvalidInput(message.trim_start_matches("error: ").into()))
+        }
+    }
+}
+
+/// Puts the file or flag that an input came from in front of a complaint about it.
+fn about(place: impl std::fmt::Display) -> impl FnOnce(Error) -> Error {
+    move |error| match error {
+        Error::InvalidInput(message) => Error::InvalidInput(format!("{place}: {message}")),
+        other => other,
+    }
+}

@@ -1,0 +1,130 @@
+//! The flags that say where results go. Every path is checked before the solve starts.
+
+use super::plot::{Chart, Line, Series};
+use super::problem::Problem;
+use super::terminal::{self, decibels};
+use super::{Exit, report};
+use crate::array::Array;
+use crate::error::{Result, ensure};
+use crate::io;
+use crate::solver::solution::{Solution, Status};
+use std::path::{Path, PathBuf};
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Results")]
+pub(super) struct Outputs {
+    /// Write the estimate as .npy, .npz, .mat, .csv or .png
+    #[arg(long, short, value_name = "FILE")]
+    output: Option<PathBuf>,
+    /// Write each entry's posterior variance
+    #[arg(long, value_name = "FILE")]
+    variance_output: Option<PathBuf>,
+    /// Write ln P(0)/P(1) for each Gray-coded bit of a constellation
+    #[arg(long, value_name = "FILE")]
+    llr_output: Option<PathBuf>,
+    /// Draw the convergence curve as .png or .svg
+    #[arg(long, value_name = "FILE")]
+    plot: Option<PathBuf>,
+    /// Print the report as JSON
+    #[arg(long)]
+    json: bool,
+}
+
+fn has_extension(path: &Path, wanted: &str) -> bool {
+    path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case(wanted))
+}
+
+impl Outputs {
+    /// `other` is one more file that the command will write.
+    pub fn check_paths(&self, inputs: &[&Path], other: Option<&Path>) -> Result<()> {
+        let arrays = [&self.output, &self.variance_output, &self.llr_output].into_iter().flatten();
+        arrays.clone().try_for_each(|path| io::check_array_format(path))?;
+        self.plot.as_deref().map(Chart::check_format).transpose()?;
+        let mut places = Vec::new();
+        for path in arrays.chain(&self.plot).map(PathBuf::as_path).chain(other) {
+            io::check_output(path, inputs)?;
+            let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+            let place = (folder.canonicalize().ok(), path.file_name());
+            ensure!(!places.contains(&place), "{}: two results would be written to this one file", path.display());
+            places.push(place);
+        }
+        Ok(())
+    }
+
+    /// Whether each format can hold what this problem will give it.
+    pub fn check_contents(&self, problem: &Problem) -> Result<()> {
+        let shape = problem.output_shape();
+        for (path, is_complex) in [(&self.output, problem.is_complex()), (&self.variance_output, false)] {
+            let Some(path) = path else { continue };
+            let is_picture = problem.shape.is_some() && matches!(shape[..], [_, _] | [_, _, 3]) && !is_complex;
+            ensure!(
+                !has_extension(path, "png") || is_picture,
+                "{}: a picture needs a real x with --shape, and one or three columns",
+                path.display()
+            );
+            ensure!(
+                !has_extension(path, "csv") || shape.len() < 3,
+                "{}: CSV cannot hold the shape {shape:?}: use .npy or .mat",
+                path.display()
+            );
+        }
+        if let Some(path) = &self.llr_output {
+            let has_bits = problem.prior.constellation().is_some() && problem.basis.is_none();
+            ensure!(has_bits, "--llr-output needs a constellation as the prior, such as qpsk, and no basis");
+            let fits = !has_extension(path, "png")
+                && (!has_extension(path, "csv") || problem.y.values().len() == problem.operator.shape().0);
+            ensure!(fits, "{}: this format cannot hold these LLRs: use .npy or .mat", path.display());
+        }
+        Ok(())
+    }
+
+    /// Writes the files from the most trustworthy solution, and reports on all of them.
+    pub fn finish(&self, problem: &Problem, solutions: &[Solution]) -> Result<Exit> {
+        let rank = |solution: &&Solution| (Exit::from(solution.report.status), solution.report.predicted_mse);
+        let best = solutions.iter().min_by(|a, b| rank(a).partial_cmp(&rank(b)).unwrap_or(std::cmp::Ordering::Equal));
+        let best = best.expect("there is at least one algorithm");
+        for (path, name, array) in [(&self.output, "x", &best.x), (&self.variance_output, "variance", &best.variance)] {
+            if let Some(path) = path {
+                io::write_array(path, name, &Array::new(problem.output_shape(), array.values().clone())?)?;
+            }
+        }
+        if let Some((path, llrs)) = self.llr_output.as_ref().zip(best.llrs.as_ref()) {
+            let shape = if let &[len, 1, bits] = llrs.shape() { vec![len, bits] } else { llrs.shape().to_vec() };
+            io::write_array(path, "llr", &Array::new(shape, llrs.values().clone())?)?;
+        }
+        if let Some(path) = &self.plot {
+            convergence(solutions).write(path)?;
+        }
+
+        if self.json {
+            let mut objects: Vec<_> = solutions.iter().map(report::json).collect();
+            terminal::print_json(&if objects.len() == 1 { objects.swap_remove(0) } else { objects.into() })?;
+        } else {
+            terminal::print(&report::summary(problem, solutions))?;
+        }
+        for report in solutions.iter().map(|solution| &solution.report) {
+            let who = if solutions.len() > 1 { format!("{}: ", report.algorithm) } else { String::new() };
+            report.warnings.iter().for_each(|warning| terminal::tell("warning", &format!("{who}{warning}")));
+        }
+        if let (Some(path), Status::Cancelled) = (&self.output, solutions[solutions.len() - 1].report.status) {
+            terminal::tell("interrupted", &format!("wrote the best estimate so far to {}", path.display()));
+        }
+        Ok(solutions.iter().map(|solution| Exit::from(solution.report.status)).max().unwrap_or(Exit::Success))
+    }
+}
+
+/// The MSE against iterations: measured if the truth is known, and predicted.
+fn convergence(solutions: &[Solution]) -> Chart {
+    let mut series = Vec::new();
+    for (colour, report) in solutions.iter().map(|solution| &solution.report).enumerate() {
+        let curve = |label: String, line, points| Series { label, colour, line, points };
+        let measured: Vec<_> =
+            report.trace.iter().filter_map(|point| Some((point.iteration as f64, decibels(point.mse?)))).collect();
+        let predicted =
+            report.trace.iter().map(|point| (point.iteration as f64, decibels(point.predicted_mse))).collect();
+        let line = if measured.is_empty() { Line::Solid } else { Line::Dashed };
+        series.extend((!measured.is_empty()).then(|| curve(report.algorithm.to_string(), Line::Solid, measured)));
+        series.push(curve(format!("{}, predicted", report.algorithm), line, predicted));
+    }
+    Chart { title: "Convergence".into(), x_label: "iteration".into(), y_label: "MSE (dB)".into(), series }
+}

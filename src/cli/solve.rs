@@ -1,0 +1,184 @@
+//! `mamp solve`
+
+use super::factors::{Factors, source, transposed};
+use super::method::{ALGORITHMS, Method};
+use super::outputs::Outputs;
+use super::problem::{Problem, Shape};
+use super::{Exit, about, saved};
+use crate::algorithm::Algorithm;
+use crate::array::{Array, ensure_finite};
+use crate::error::{Result, ensure, invalid};
+use crate::io::{self, Source};
+use crate::operator::basis::Basis;
+use crate::prior::Prior;
+use crate::solver::options::check_eigenvalues;
+use crate::solver::solution::Status;
+use std::path::{Path, PathBuf};
+
+#[derive(clap::Args)]
+pub(super) struct Solve {
+    /// A .mat or .npz file with the variables A and y, or a problem saved by `simulate --save`
+    problem: Option<PathBuf>,
+    /// y: a vector, or a matrix with one problem in each column. FILE:NAME picks a variable
+    #[arg(long, value_name = "FILE", value_parser = source())]
+    measurements: Option<Source>,
+    /// Each row of y is one problem
+    #[arg(long)]
+    transpose_measurements: bool,
+    #[command(flatten)]
+    factors: Factors,
+    /// x is an image or signal that is sparse in this basis: dct, haar or db4
+    #[arg(long)]
+    basis: Option<Basis>,
+    /// The shape of x as an image, row by row
+    #[arg(long, value_name = "HxW")]
+    shape: Option<Shape>,
+    /// x is real although A or y is complex
+    #[arg(long, value_parser = ["real"])]
+    signal: Option<String>,
+    /// σ², per complex entry for complex data [default: learned]
+    #[arg(long, value_name = "V", allow_hyphen_values = true)]
+    noise_variance: Option<f64>,
+    /// NAME[:key=value,…]; parameters left out are learned [default: gaussian-mixture]
+    #[arg(long)]
+    prior: Option<Prior>,
+    /// The true x, for reporting the MSE and nothing else
+    #[arg(long, value_name = "FILE", value_parser = source())]
+    truth: Option<Source>,
+    /// The eigenvalues of AAᴴ, if they are known
+    #[arg(long, value_name = "FILE", value_parser = source())]
+    eigenvalues: Option<Source>,
+    /// The seed of the probes that estimate a spectrum
+    #[arg(long, default_value_t = 0)]
+    seed: u64,
+    #[arg(long, value_delimiter = ',', default_value = "auto", help = format!("One or more of {ALGORITHMS}"))]
+    algorithm: Vec<Algorithm>,
+    #[command(flatten)]
+    method: Method,
+    #[command(flatten)]
+    outputs: Outputs,
+}
+
+impl Solve {
+    pub fn run(self) -> Result<Exit> {
+        let sources =
+            [&self.measurements, &self.truth, &self.eigenvalues].into_iter().flatten().chain(self.factors.sources());
+        let inputs: Vec<&Path> = sources.map(|source| source.path.as_path()).chain(self.problem.as_deref()).collect();
+        self.outputs.check_paths(&inputs, None)?;
+        let (problem, may_be_one_based) = self.read()?;
+        self.outputs.check_contents(&problem)?;
+        let mut solutions = problem.solve_each(&self.method, &self.algorithm)?;
+        for report in solutions.iter_mut().map(|solution| &mut solution.report) {
+            if may_be_one_based && (report.status == Status::Unreliable || !report.warnings.is_empty()) {
+                report.warnings.push("no row is 0: if the rows count from 1, as in MATLAB, pass --one-based".into());
+            }
+        }
+        self.outputs.finish(&problem, &solutions)
+    }
+
+    /// The problem, and whether its rows could be one-based.
+    fn read(&self) -> Result<(Problem, bool)> {
+        let whole = self.problem.as_ref().map(|path| Source { path: path.clone(), name: None });
+        let names = self.problem.as_deref().map(io::list).transpose()?;
+        let (mut problem, may_be_one_based) = match (&whole, names) {
+            (Some(whole), Some(None)) => {
+                return Err(invalid!(
+                    "{whole}: this file is one array, not a whole problem: use --matrix and --measurements"
+                ));
+            }
+            (Some(whole), Some(Some(names))) if names.iter().any(|name| name == saved::MARK) => {
+                ensure!(
+                    self.factors.is_empty(),
+                    "{whole}: a saved problem has its own operator, so leave out the flags for A"
+                );
+                let mut problem = saved::read(&whole.path, &names)?;
+                if let Some(source) = &self.measurements {
+                    (problem.y, problem.is_row) =
+                        self.fit_measurements(source, self.read_measurements(source)?, problem.operator.shape().0)?;
+                    problem.truth = None;
+                }
+                (problem, false)
+            }
+            _ => self.read_parts(whole.as_ref())?,
+        };
+        let (rows, len) = problem.operator.shape();
+        problem.shape = self.shape.or(problem.shape);
+        if let Some(Shape(height, width)) = problem.shape {
+            ensure!(height * width == len, "--shape {height}x{width} has {} entries, but x has {len}", height * width);
+        }
+        if let Some(source) = &self.truth {
+            problem.truth = Some(read_truth(source, &problem)?);
+        }
+        if let Some(source) = &self.eigenvalues {
+            let values: Vec<f64> = io::read_vector(source, &["eigenvalues"])?.iter().map(|value| value.re).collect();
+            check_eigenvalues(&values, (rows, len)).map_err(about(source))?;
+            problem.eigenvalues = Some(values);
+        }
+        problem.basis = self.basis.or(problem.basis);
+        problem.real_signal |= self.signal.is_some();
+        problem.noise_variance = self.noise_variance.or(problem.noise_variance);
+        problem.prior = self.prior.clone().unwrap_or(problem.prior);
+        Ok((Problem { seed: self.seed, ..problem }, may_be_one_based))
+    }
+
+    fn read_parts(&self, whole: Option<&Source>) -> Result<(Problem, bool)> {
+        let source = self.measurements.as_ref().or(whole);
+        let source = source
+            .ok_or_else(|| invalid!("there are no measurements: give --measurements FILE, or a file with A and y"))?;
+        let y = self.read_measurements(source)?;
+        let count = if let &[1, len] = y.shape() { len } else { y.shape()[0] };
+        let (operator, may_be_one_based) = self.factors.operator(whole, count, self.shape.map(Shape::len))?;
+        let (rows, columns) = operator.shape();
+        ensure!(
+            y.shape().contains(&rows) || count != columns || !self.factors.is_matrix_alone(),
+            "{source}: y has {count} entries and A is {rows}×{columns}, so A looks transposed: pass --transpose-matrix"
+        );
+        let (y, is_row) = self.fit_measurements(source, y, rows)?;
+        Ok((Problem { is_row, ..Problem::new(operator, y) }, may_be_one_based))
+    }
+
+    /// With one or two dimensions.
+    fn read_measurements(&self, source: &Source) -> Result<Array> {
+        let y = io::read(source, &["y", "Y", "b"])?.into_dense().map_err(about(source))?;
+        ensure_finite(y.values(), "y").map_err(about(source))?;
+        match *y.shape() {
+            [] => Array::new([1], y.into_values()),
+            [_, _] if self.transpose_measurements => transposed(&y),
+            [_] | [_, _] => Ok(y),
+            _ => Err(invalid!("{source}: y must be a vector or a matrix, but its shape is {:?}", y.shape())),
+        }
+    }
+
+    /// y as columns of `rows` entries, and whether it was one row.
+    fn fit_measurements(&self, source: &Source, y: Array, rows: usize) -> Result<(Array, bool)> {
+        match *y.shape() {
+            [len] | [len, _] if len == rows => Ok((y, false)),
+            [1, len] if len == rows => Ok((Array::new([len], y.into_values())?, true)),
+            [count, len] if len == rows => {
+                let fix = if self.transpose_measurements { "leave out" } else { "pass" };
+                Err(invalid!(
+                    "{source}: y is {count}×{len} and A has {rows} rows, so y looks transposed: {fix} --transpose-measurements"
+                ))
+            }
+            [len] | [1, len] | [len, _] => Err(invalid!("{source}: y has the length {len}, but A has {rows} rows")),
+            _ => unreachable!("y has one or two dimensions"),
+        }
+    }
+}
+
+/// The true x, in any shape that the estimate could be written in.
+fn read_truth(source: &Source, problem: &Problem) -> Result<Array> {
+    let truth = io::read(source, &["x", "X"])?.into_dense().map_err(about(source))?;
+    ensure_finite(truth.values(), "the true x").map_err(about(source))?;
+    let (len, count) = (problem.operator.shape().1, problem.y.shape().get(1).copied().unwrap_or(1));
+    let shape = truth.shape();
+    let fits = shape == problem.output_shape()
+        || shape == [len, count]
+        || (count == 1 && (shape == [len] || shape == [1, len]));
+    ensure!(
+        fits || (shape.is_empty() && len * count == 1),
+        "{source}: the true x has the shape {shape:?}, but the estimate's is {:?}",
+        problem.output_shape()
+    );
+    Array::new([len, count], truth.into_values())
+}

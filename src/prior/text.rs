@@ -1,0 +1,126 @@
+//! A prior as text: `NAME[:key=value,…]`.
+
+use super::constellation::Constellation;
+use super::{Family, Prior};
+use crate::error::{Error, Result, ensure, invalid};
+use num_complex::Complex64;
+use std::fmt;
+use std::str::FromStr;
+
+impl FromStr for Prior {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let (name, settings) = text.split_once(':').unwrap_or((text, ""));
+        let mut prior = named(&name.trim().to_lowercase().replace('_', "-"))?;
+        let mut components = None;
+        for (key, items) in settings_of(settings)? {
+            match (key, &mut prior.family, items.as_slice()) {
+                ("parts", Family::BernoulliGaussian { independent }, _) => {
+                    ensure!(items == ["independent"] || items == ["shared"], "parts must be shared or independent");
+                    *independent = items == ["independent"];
+                }
+                ("components", Family::Mixture { .. }, [count]) => {
+                    let count = count.parse().map_err(|_| invalid!("components must be a count, not {count:?}"))?;
+                    components = Some(count);
+                }
+                _ => prior.set(key, &items)?,
+            }
+        }
+        let listed = prior.parameters().first().map(|(_, items)| items.len());
+        if let (Family::Mixture { components: count }, Some(stated)) = (&mut prior.family, components.or(listed)) {
+            *count = stated;
+        }
+        if matches!(prior.family, Family::BernoulliGaussian { independent: true }) {
+            ensure!(
+                prior.is_complex().is_none(),
+                "with parts=independent the mean is that of each part, so it is real"
+            );
+        }
+        prior.validated()
+    }
+}
+
+fn named(name: &str) -> Result<Prior> {
+    let families = [Family::BernoulliGaussian { independent: false }, Family::Gaussian, Prior::default().family]
+        .into_iter()
+        .chain([Family::Laplace, Family::Nonnegative])
+        .chain(Constellation::ALL.map(Family::Constellation))
+        .chain([Family::Discrete]);
+    let priors: Vec<Prior> = families.map(Prior::unset).collect();
+    let names: Vec<&str> = priors.iter().map(Prior::name).collect();
+    let found = priors.into_iter().find(|prior| prior.name() == name);
+    found.ok_or_else(|| invalid!("there is no prior {name:?}; the priors are {}", names.join(", ")))
+}
+
+/// Each key with its items. A piece without a key continues the list before it, so commas separate items too.
+fn settings_of(text: &str) -> Result<Vec<(&str, Vec<&str>)>> {
+    let mut settings: Vec<(&str, Vec<&str>)> = Vec::new();
+    for piece in text.split(',').filter(|piece| !piece.trim().is_empty()) {
+        let items = match piece.split_once('=') {
+            Some((key, items)) => {
+                ensure!(settings.iter().all(|(seen, _)| *seen != key.trim()), "the prior sets {key:?} twice");
+                settings.push((key.trim(), Vec::new()));
+                items
+            }
+            None => piece,
+        };
+        let (_, list) =
+            settings.last_mut().ok_or_else(|| invalid!("expected key=value in the prior, not {piece:?}"))?;
+        list.extend(items.split(['/', ';']).map(str::trim));
+    }
+    Ok(settings)
+}
+
+impl Prior {
+    fn set(&mut self, key: &str, items: &[&str]) -> Result<()> {
+        let keys = self.keys();
+        let Some(place) = keys.iter().position(|known| *known == Some(key)) else {
+            let known: Vec<&str> = keys.into_iter().flatten().collect();
+            let known = if known.is_empty() { "none".into() } else { known.join(", ") };
+            return Err(invalid!("the {} prior has no parameter {key:?}; it has {known}", self.name()));
+        };
+        let number = |item: &&str| {
+            let value = item.trim_matches(['(', ')']).parse::<Complex64>().ok();
+            value.filter(|value| place == 1 || value.im == 0.0).ok_or_else(|| invalid!("{key}: {item:?} is no number"))
+        };
+        let numbers: Vec<Complex64> = items.iter().map(number).collect::<Result<_>>()?;
+        let reals = Some(numbers.iter().map(|number| number.re).collect());
+        match place {
+            0 => self.weights = reals,
+            1 => self.means = Some(numbers),
+            _ => self.variances = reals,
+        }
+        Ok(())
+    }
+}
+
+/// The text that parses back to this prior. With a precision, numbers are rounded for people to read.
+impl fmt::Display for Prior {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let real = |value: f64| match formatter.precision() {
+            Some(digits) => format!("{:?}", format!("{value:.digits$e}").parse().unwrap_or(value)),
+            None => format!("{value:?}"),
+        };
+        let number = |value: &Complex64| match value.im {
+            0.0 => real(value.re),
+            im => format!("{}{}{}j", real(value.re), if im < 0.0 { '-' } else { '+' }, real(im.abs())),
+        };
+        let setting = |(key, items): (&str, Vec<Complex64>)| {
+            format!("{key}={}", items.iter().map(number).collect::<Vec<_>>().join("/"))
+        };
+        let mut settings: Vec<String> = self.parameters().into_iter().map(setting).collect();
+        match self.family {
+            Family::BernoulliGaussian { independent: true } => settings.push("parts=independent".into()),
+            Family::Mixture { components } if settings.is_empty() => settings.push(format!("components={components}")),
+            _ => {}
+        }
+        write!(formatter, "{}{}{}", self.name(), if settings.is_empty() { "" } else { ":" }, settings.join(","))
+    }
+}
+
+impl fmt::Debug for Prior {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(formatter, "Prior({self})")
+    }
+}

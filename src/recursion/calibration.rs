@@ -1,0 +1,122 @@
+//! Reads the variance v of an estimate, and the noise variance σ², from the estimate's residual z = y − Ax.
+//!
+//! Along an eigenvector of G, z has the variance σ² + vλ. Two weighted energies of z separate the two terms as far
+//! as the eigenvalues differ, and the denoiser's own claim for v settles the rest.
+
+use super::spectrum::Spectrum;
+
+/// How far the denoiser's claim for v is trusted, as a relative standard error.
+const CLAIM_ERROR: f64 = 0.25;
+/// The range of a learned σ², relative to ‖z‖²/M.
+const NOISE_RANGE: (f64, f64) = (1e-4, 0.98);
+
+/// Measurements that hold no signal at all.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct PureNoise {
+    pub energy: f64,
+    pub count: f64,
+}
+
+/// (1/N) zᴴf(G)z for two functions f.
+pub(crate) struct Energies<F> {
+    pub values: [f64; 2],
+    pub weights: F,
+    /// N.
+    pub reals: f64,
+}
+
+/// What is believed before the residual is seen.
+#[derive(Clone, Copy)]
+pub(crate) struct Belief {
+    pub variance: f64,
+    pub noise: f64,
+    /// Set if σ² is to be learned.
+    pub pure_noise: Option<PureNoise>,
+}
+
+/// The pair (v, σ²) by generalised least squares.
+pub(crate) fn calibrate(
+    spectrum: &Spectrum,
+    energies: Energies<impl Fn(f64) -> [f64; 2]>,
+    belief: Belief,
+) -> (f64, f64) {
+    let Energies { values, weights, reals } = energies;
+    let on_v = [0, 1].map(|a| spectrum.bins.sum(|node| weights(node)[a]));
+    let on_noise = [0, 1].map(|a| spectrum.trace(|node| weights(node)[a]));
+    // The belief may be far off in scale, so the sampling errors are taken at the level seen.
+    let level = values[0] / (belief.variance * on_v[0] + belief.noise * on_noise[0]);
+    if !level.is_normal() {
+        return (belief.variance, belief.noise);
+    }
+    let (v_seen, noise_seen) = (level * belief.variance, level * belief.noise);
+    let [c00, c01, c11] = [(0, 0), (0, 1), (1, 1)].map(|(a, b)| {
+        let term = |node: f64| weights(node)[a] * weights(node)[b] * (noise_seen + v_seen * node).powi(2);
+        2.0 / reals * spectrum.trace(term) * if a == b { 1.0 + 1e-5 } else { 1.0 }
+    });
+    let inner = |a: [f64; 2], b: [f64; 2]| {
+        (a[0] * b[0] * c11 - (a[0] * b[1] + a[1] * b[0]) * c01 + a[1] * b[1] * c00) / (c00 * c11 - c01 * c01)
+    };
+    // The normal equations: [vv, vn; vn, nn]·(v, σ²) = (vz, nz).
+    let (vv, vn, vz) = (inner(on_v, on_v), inner(on_v, on_noise), inner(on_v, values));
+    let (mut nn, mut nz) = (inner(on_noise, on_noise), inner(on_noise, values));
+    // The claim's precision, given what the data alone say of v. It counts for less the more they contradict it.
+    let trust = |precision: f64, pull: f64| {
+        let excess = if precision > 1e-9 * vv {
+            (pull / precision - belief.variance).abs() - 2.0 / precision.sqrt()
+        } else {
+            0.0
+        };
+        (CLAIM_ERROR * belief.variance).max(excess).powi(-2)
+    };
+
+    let mut noise = belief.noise;
+    if let Some(pure) = belief.pure_noise {
+        if pure.energy > 0.0 {
+            let precision = 0.5 * pure.count / (pure.energy / pure.count).powi(2);
+            (nn, nz) = (nn + precision, nz + precision * pure.energy / pure.count);
+        }
+        let claim = trust(vv - vn * vn / nn, vz - vn * nz / nn);
+        let precision = nn - vn * vn / (vv + claim);
+        let fitted = (nz - vn * (vz + claim * belief.variance) / (vv + claim)) / precision;
+        // Too large a σ² stalls the iteration and too small a one does not, so only a clear reading is taken whole.
+        let clear = (1.0 - 2.0 / (fitted * fitted * precision)).max(0.0) * fitted;
+        let ceiling = values[0] / on_noise[0];
+        let floor = NOISE_RANGE.0 * ceiling;
+        noise = if pure.count >= 8.0 && pure.energy > 0.0 {
+            clear.max(0.5 * pure.energy / pure.count)
+        } else {
+            clear.max(floor).min(NOISE_RANGE.1 * ceiling)
+        };
+    }
+    let claim = trust(vv, vz - vn * noise);
+    let variance = ((vz - vn * noise + claim * belief.variance) / (vv + claim)).max(0.1 * belief.variance.min(v_seen));
+    if variance.is_normal() && noise.is_normal() { (variance, noise) } else { (belief.variance, belief.noise) }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use approx::assert_relative_eq;
+
+    fn read(eigenvalues: &[f64], (v, noise): (f64, f64), belief: Belief) -> (f64, f64) {
+        let spectrum = Spectrum::exact(eigenvalues, 0.5 / eigenvalues.len() as f64, 0.5);
+        let energy = |power| eigenvalues.iter().map(|l| l.powi(power) * (noise + v * l)).sum::<f64>();
+        let values = [0, 1].map(|power| energy(power) * 0.5 / eigenvalues.len() as f64);
+        calibrate(&spectrum, Energies { values, weights: |node| [1.0, node], reals: 1e6 }, belief)
+    }
+
+    #[test]
+    fn spread_eigenvalues_overrule_a_wrong_belief() {
+        let eigenvalues: Vec<f64> = (1..=500).map(|j| f64::from(j) / 125.0).collect();
+        let belief = Belief { variance: 0.1, noise: 1e-4, pure_noise: Some(PureNoise::default()) };
+        let (v, noise) = read(&eigenvalues, (0.01, 0.02), belief);
+        assert_relative_eq!(v, 0.01, max_relative = 0.01);
+        assert_relative_eq!(noise, 0.02, max_relative = 0.01);
+    }
+
+    #[test]
+    fn a_flat_spectrum_leans_on_the_denoisers_claim() {
+        let belief = Belief { variance: 0.001, noise: 1.0, pure_noise: Some(PureNoise::default()) };
+        assert_relative_eq!(read(&[2.0; 10], (0.001, 0.02), belief).1, 0.02, max_relative = 0.01);
+    }
+}

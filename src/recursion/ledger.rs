@@ -1,0 +1,235 @@
+//! The polynomials behind a memory algorithm's vectors, and the folding that keeps their number bounded.
+//!
+//! The linear step's u is Σ_i f_i(G)(y − A x_i), and its last change d is of the same form. The ledger holds each
+//! f_i at the spectral nodes and mirrors every operation on u. Then p_i = Σ_k ω_k f_i(λ_k) are the weights that
+//! make r = (Aᴴu + Σ p_i x_i)/ε orthogonal to the errors of all the x_i. In GD-MAMP, p_i = η_{t,i} χ_{t−i}.
+
+use super::spectrum::Rule;
+
+/// How many future steps stand for all of them in a fold.
+const PROBES: usize = 64;
+
+/// One linear step: u ← (keep + slope·G) u + momentum·d + gain·z, where z = y − A x of the newest estimate.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Step {
+    pub keep: f64,
+    pub slope: f64,
+    pub momentum: f64,
+    pub gain: f64,
+}
+
+/// One column's record of the stored vectors, each of which is a combination of past estimates.
+#[derive(Clone)]
+pub(crate) struct Ledger {
+    nodes: usize,
+    /// For each stored vector, its polynomial in u and then its polynomial in d, at the nodes.
+    rows: Vec<f64>,
+    /// The sum of the coefficients in each stored vector: how much of the true x it holds.
+    pub masses: Vec<f64>,
+    /// The size of each stored vector's error, roughly.
+    sizes: Vec<f64>,
+}
+
+impl Ledger {
+    pub fn new(nodes: usize, capacity: usize) -> Self {
+        let reserved = |len| Vec::with_capacity(len);
+        Self { nodes, rows: reserved(2 * nodes * capacity), masses: reserved(capacity), sizes: reserved(capacity) }
+    }
+
+    /// Records a new estimate, whose error has about this variance.
+    pub fn push(&mut self, variance: f64) {
+        self.rows.resize(self.rows.len() + 2 * self.nodes, 0.0);
+        self.masses.push(1.0);
+        self.sizes.push(variance.sqrt());
+    }
+
+    pub fn apply(&mut self, rule: &Rule, step: Step) {
+        let newest = self.masses.len() - 1;
+        for (slot, row) in self.rows.chunks_exact_mut(2 * self.nodes).enumerate() {
+            let input = if slot == newest { step.gain } else { 0.0 };
+            let (u, d) = row.split_at_mut(self.nodes);
+            for ((u, d), node) in u.iter_mut().zip(d).zip(&rule.nodes) {
+                let next = (step.keep + step.slope * node) * *u + step.momentum * *d + input;
+                // Subnormal numbers are slow, and these have long stopped mattering.
+                let next = if next.abs() < 1e-150 { 0.0 } else { next };
+                (*u, *d) = (next, next - *u);
+            }
+        }
+    }
+
+    /// Writes Σ_k `weights`_k f_i(λ_k) for each stored vector. Under the rule's own weights these are the p_i.
+    pub fn integrate(&self, weights: &[f64], sums: &mut [f64]) {
+        for (sum, row) in sums.iter_mut().zip(self.rows.chunks_exact(2 * self.nodes)) {
+            *sum = dot(&row[..self.nodes], weights);
+        }
+    }
+
+    /// Writes the p_i and returns ε.
+    pub fn weights(&self, rule: &Rule, weights: &mut [f64]) -> f64 {
+        self.integrate(&rule.weights, weights);
+        dot(&self.masses, weights)
+    }
+
+    /// Follows a fold of the oldest `folded` vectors into `kept`, by the `kept`×`folded` matrix that `Folder`
+    /// chose together with these `pivots`.
+    pub fn fold(&mut self, folded: usize, kept: usize, pivots: &[usize], matrix: &[f64]) {
+        let width = 2 * self.nodes;
+        let mut masses = [0.0; crate::backend::MAX_FOLDED];
+        for (slot, &pivot) in pivots.iter().enumerate() {
+            masses[slot] = dot(&matrix[slot * folded..][..folded], &self.masses[..folded]);
+            self.rows.copy_within(pivot * width..(pivot + 1) * width, slot * width);
+            self.sizes[slot] = self.sizes[pivot];
+        }
+        self.rows[pivots.len() * width..kept * width].fill(0.0);
+        self.masses[..kept].copy_from_slice(&masses[..kept]);
+        self.rows.drain(kept * width..folded * width);
+        self.masses.drain(kept..folded);
+        self.sizes.drain(kept..folded);
+    }
+}
+
+/// Four running sums, so that the loop vectorises.
+pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
+    let len = a.len().min(b.len());
+    let ((a, a_rest), (b, b_rest)) = (a[..len].as_chunks::<4>(), b[..len].as_chunks::<4>());
+    let mut sums = [0.0; 4];
+    for (a, b) in a.iter().zip(b) {
+        sums = std::array::from_fn(|lane| sums[lane] + a[lane] * b[lane]);
+    }
+    sums.iter().sum::<f64>() + a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum::<f64>()
+}
+
+/// Chooses folds. Old weights never fade, but the rows of their future values span few dimensions. So a few
+/// rows are kept, and each other vector is shared out among the kept ones (an interpolative decomposition).
+pub(crate) struct Folder {
+    probes: Vec<f64>,
+    futures: Vec<[f64; PROBES]>,
+    /// For each vector, its future as a combination of the pivots' futures.
+    shares: Vec<[f64; crate::backend::MAX_FOLDED]>,
+    weights: Vec<f64>,
+}
+
+impl Folder {
+    pub fn new(nodes: usize, capacity: usize) -> Self {
+        Self {
+            probes: vec![0.0; PROBES * 2 * nodes],
+            futures: vec![[0.0; PROBES]; capacity],
+            shares: vec![[0.0; crate::backend::MAX_FOLDED]; capacity],
+            weights: vec![0.0; capacity],
+        }
+    }
+
+    /// What each node contributes to a weight some steps ahead, if `step` were repeated: pairs of neighbouring
+    /// steps, ever further apart, out to about a thousand.
+    fn place_probes(&mut self, rule: &Rule, step: Step) {
+        let nodes = rule.nodes.len();
+        let times = |[a, b]: [f64; 2], [top, bottom]: [[f64; 2]; 2]| {
+            [a * top[0] + b * bottom[0], a * top[1] + b * bottom[1]]
+                .map(|entry| if entry.abs() < 1e-100 { 0.0 } else { entry })
+        };
+        for (k, (node, weight)) in rule.points().enumerate() {
+            let factor = step.keep + step.slope * node;
+            let once = [[factor, step.momentum], [factor - 1.0, step.momentum]];
+            let mut stride = once.map(|row| times(row, once));
+            let mut functional = [weight, 0.0];
+            for pair in 0..PROBES / 2 {
+                for (probe, [on_u, on_d]) in [(2 * pair, functional), (2 * pair + 1, times(functional, once))] {
+                    self.probes[2 * probe * nodes + k] = on_u;
+                    self.probes[(2 * probe + 1) * nodes + k] = on_d;
+                }
+                functional = times(functional, stride);
+                if pair >= 10 && pair % 3 == 1 {
+                    stride = stride.map(|row| times(row, stride));
+                }
+            }
+        }
+    }
+
+    /// Picks at most `most` rising `pivots` among the oldest `folded` vectors, so that the rest add an error to r
+    /// of at most `tolerance` times the newest estimate's. Writes one row of `folded` weights per pivot.
+    pub fn choose(
+        &mut self,
+        (ledger, rule, step): (&Ledger, &Rule, Step),
+        (folded, most, tolerance): (usize, usize, f64),
+        pivots: &mut Vec<usize>,
+        matrix: &mut [f64],
+    ) {
+        self.place_probes(rule, step);
+        let width = 2 * ledger.nodes;
+        let (futures, shares) = (&mut self.futures[..folded], &mut self.shares[..folded]);
+        for ((future, row), size) in futures.iter_mut().zip(ledger.rows.chunks_exact(width)).zip(&ledger.sizes) {
+            *future = std::array::from_fn(|probe| size * dot(row, &self.probes[probe * width..][..width]));
+        }
+        shares.iter_mut().for_each(|share| share.fill(0.0));
+        let allowed = tolerance * ledger.weights(rule, &mut self.weights) * ledger.sizes[ledger.sizes.len() - 1];
+
+        pivots.clear();
+        while pivots.len() < most {
+            let remainders =
+                (0..folded).filter(|at| !pivots.contains(at)).map(|at| (at, dot(&futures[at], &futures[at])));
+            let largest = remainders.max_by(|a, b| a.1.total_cmp(&b.1));
+            let Some((pivot, energy)) = largest.filter(|&(_, energy)| energy > allowed * allowed) else { break };
+            let (direction, mut explained) = (futures[pivot], shares[pivot].map(|share| -share));
+            explained[pivots.len()] = 1.0;
+            for (future, share) in futures.iter_mut().zip(shares.iter_mut()) {
+                let overlap = dot(future, &direction) / energy;
+                future.iter_mut().zip(direction).for_each(|(entry, along)| *entry -= overlap * along);
+                share.iter_mut().zip(explained).for_each(|(share, along)| *share += overlap * along);
+            }
+            pivots.push(pivot);
+        }
+
+        matrix.fill(0.0);
+        for (found, &pivot) in pivots.iter().enumerate() {
+            let row = &mut matrix[pivots.iter().filter(|&&other| other < pivot).count() * folded..][..folded];
+            for (at, weight) in row.iter_mut().enumerate().filter(|(at, _)| !pivots.contains(at)) {
+                *weight = shares[at][found] * ledger.sizes[pivot] / ledger.sizes[at];
+            }
+            row[pivot] = 1.0;
+        }
+        pivots.sort_unstable();
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::recursion::spectrum::Spectrum;
+
+    /// The weights on the original estimates, through any number of folds, against η_{t,i} χ_{t−i} in full.
+    #[test]
+    fn folded_weights_match_the_whole_history() {
+        let eigenvalues: Vec<f64> = (0..4096).map(|j| 27.0 * 1e6f64.powf(-f64::from(j) / 4096.0)).collect();
+        let spectrum = Spectrum::exact(&eigenvalues, 1.0 / 8192.0, 0.5);
+        let (rule, centre, steps) = (spectrum.gauss(), spectrum.centre(), 400);
+        let theta = |t: usize| 1.0 / (centre + 3e-4 * 1.015f64.powi(t as i32));
+        let chi = |k: usize| eigenvalues.iter().map(|l| l * (1.0 - l / centre).powi(k as i32)).sum::<f64>() / 8192.0;
+        let chi: Vec<f64> = (0..steps).map(chi).collect();
+
+        let (mut ledger, mut folder) = (Ledger::new(rule.nodes.len(), 32), Folder::new(rule.nodes.len(), 32));
+        let mut stored: Vec<Vec<f64>> = Vec::new();
+        let mut etas: Vec<f64> = Vec::new();
+        for t in 0..steps {
+            let step = Step { keep: theta(t) * centre, slope: -theta(t), momentum: 0.0, gain: 1.0 };
+            if t % 12 == 0 && t > 0 {
+                let (folded, mut pivots, mut matrix) = (stored.len(), Vec::new(), vec![0.0; 20 * 32]);
+                folder.choose((&ledger, rule, step), (folded, 20, 1e-6), &mut pivots, &mut matrix);
+                ledger.fold(folded, pivots.len(), &pivots, &matrix);
+                let mix =
+                    |row: &[f64]| (0..steps).map(|i| row.iter().zip(&stored).map(|(w, x)| w * x[i]).sum()).collect();
+                stored = matrix.chunks(folded).take(pivots.len()).map(mix).collect();
+            }
+            stored.push((0..steps).map(|i| f64::from(i == t)).collect());
+            ledger.push(1.0);
+            ledger.apply(rule, step);
+            etas.iter_mut().for_each(|eta| *eta *= theta(t) * centre);
+            etas.push(1.0);
+
+            let mut weights = vec![0.0; stored.len()];
+            let epsilon = ledger.weights(rule, &mut weights);
+            let folded = |i: usize| weights.iter().zip(&stored).map(|(weight, x)| weight * x[i]).sum::<f64>();
+            let error: f64 = (0..=t).map(|i| (folded(i) - etas[i] * chi[t - i]).abs()).sum();
+            assert!(error < 1e-4 * epsilon && stored.len() <= 32, "step {t}: error {error:e} with {}", stored.len());
+        }
+    }
+}

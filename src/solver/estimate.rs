@@ -1,0 +1,105 @@
+//! The spectrum of G from products alone: Lanczos' method, started at A·(random signs).
+//!
+//! This gives a Gauss rule for the measure that the paper's χ_k are moments of, for all k at once, and λ_max with it.
+
+use super::system::System;
+use crate::backend::{Allocation, Backend, Measure};
+use crate::error::{Result, ensure};
+use crate::random::{Stream, generator, sign};
+use crate::recursion::spectrum::{Rule, Spectrum};
+
+const FEWEST_STEPS: usize = 10;
+const MOST_STEPS: usize = 64;
+/// Lanczos stops once a step changes the LMMSE gain by less than this.
+const SETTLED: f64 = 2e-4;
+/// A probe's relative error is about √(2/N), so a small problem takes several: this many reals in all.
+const PROBED_REALS: usize = 4096;
+const MOST_PROBES: usize = 8;
+/// λ_max is overstated by at least the first of these and at most the second. Understating it would diverge.
+const MARGIN: (f64, f64) = (0.02, 0.1);
+
+#[derive(Clone, Default)]
+struct Run {
+    mass: f64,
+    diagonal: Vec<f64>,
+    off_diagonal: Vec<f64>,
+    is_done: bool,
+}
+
+impl Run {
+    /// The resolvent at −ρ after `steps` steps, as a continued fraction.
+    fn resolvent(&self, rho: f64, steps: usize) -> f64 {
+        let levels = self.diagonal[..steps].iter().zip(&self.off_diagonal).rev();
+        levels.fold(0.0, |tail, (alpha, beta)| 1.0 / (alpha + rho - beta * beta * tail))
+    }
+}
+
+/// The spectrum, accurate for ρ = σ²/v down to `rho`, and the products that it took.
+pub(super) fn estimate(backend: &mut dyn Backend, system: &System, rho: f64, seed: u64) -> Result<(Spectrum, usize)> {
+    let reals = system.signal().reals();
+    let probes = (crate::knob("PR", PROBED_REALS as f64) as usize).div_ceil(reals).min(MOST_PROBES);
+    let mut vectors = Allocation::default();
+    let (signal, mut current, mut previous, next) =
+        (vectors.signal(), vectors.measurement(), vectors.measurement(), vectors.measurement());
+    backend.allocate(vectors, probes)?;
+    let mut random = generator(seed, Stream::Probe);
+    backend.upload(signal, &(0..probes * reals).map(|_| sign(&mut random)).collect::<Vec<_>>());
+    backend.forward(&[(signal, current)]);
+
+    let mut fetched = Vec::new();
+    let mut dot = |backend: &mut dyn Backend, a, b| {
+        let ticket = backend.measure(&[Measure::Dot(a, b)]);
+        backend.fetch(&mut fetched)?;
+        let dots: Vec<f64> = (0..probes).map(|probe| ticket.column(&fetched, probe)[0]).collect();
+        ensure!(dots.iter().all(|dot| dot.is_finite()), "the operator's products hold a NaN or an infinity");
+        Ok(dots)
+    };
+    let inverse = |norms: &[f64]| {
+        norms.iter().map(|&square| if square > 0.0 { square.powf(-0.5) } else { 0.0 }).collect::<Vec<_>>()
+    };
+    let norms = dot(backend, current, current)?;
+    ensure!(norms.iter().any(|&norm| norm > 0.0), "the operator is zero, so y says nothing about x");
+    backend.combine(current, &[current], &inverse(&norms));
+    let start = |&norm: &f64| Run { mass: norm / (probes * reals) as f64, is_done: norm == 0.0, ..Run::default() };
+    let mut runs: Vec<Run> = norms.iter().map(start).collect();
+
+    let mut products = probes;
+    while runs.iter().any(|run| !run.is_done) {
+        products += 2 * runs.iter().filter(|run| !run.is_done).count();
+        backend.set_active(&runs.iter().map(|run| !run.is_done).collect::<Vec<_>>());
+        backend.adjoint(current, signal);
+        backend.forward(&[(signal, next)]);
+        let alphas = dot(backend, current, next)?;
+        let weights =
+            runs.iter().zip(&alphas).flat_map(|(run, alpha)| [1.0, -alpha, -run.off_diagonal.last().unwrap_or(&0.0)]);
+        backend.combine(previous, &[next, current, previous], &weights.collect::<Vec<_>>());
+        let norms = dot(backend, previous, previous)?;
+        backend.combine(previous, &[previous], &inverse(&norms));
+        std::mem::swap(&mut current, &mut previous);
+        for ((run, alpha), norm) in runs.iter_mut().zip(alphas).zip(norms).filter(|((run, _), _)| !run.is_done) {
+            run.diagonal.push(alpha);
+            run.off_diagonal.push(norm.sqrt());
+            let steps = run.diagonal.len();
+            let is_settled = run.resolvent(rho, steps) < (1.0 + SETTLED) * run.resolvent(rho, steps - 1);
+            // Beyond a breakdown there is only rounding error left to explore.
+            run.is_done = norm.sqrt() <= 1e-4 * alpha
+                || (steps >= FEWEST_STEPS && is_settled)
+                || steps >= crate::knob("MS", MOST_STEPS as f64) as usize;
+        }
+    }
+
+    let (mut rule, mut max) = (Rule::default(), 0.0f64);
+    for run in runs.iter().filter(|run| run.mass > 0.0) {
+        let (part, uncertainty) = Rule::from_lanczos(&run.diagonal, &run.off_diagonal, run.mass);
+        let largest = part.nodes[part.nodes.len() - 1];
+        max = max.max(largest + uncertainty.clamp(MARGIN.0 * largest, MARGIN.1 * largest));
+        rule.nodes.extend(part.nodes);
+        rule.weights.extend(part.weights);
+    }
+    // A known trace removes the probes' common error, so long as that leaves G a rank of at most N.
+    if let Some(mass) = system.mass.filter(|_| system.ratio() < 0.9) {
+        let correction = (mass / rule.sum(|_| 1.0)).min(1.0 / rule.sum(|node| 1.0 / node));
+        rule.weights.iter_mut().for_each(|weight| *weight *= correction);
+    }
+    Ok((Spectrum::estimated(rule, max, system.ratio()), products))
+}

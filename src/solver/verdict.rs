@@ -1,0 +1,168 @@
+//! The verdict on an estimate, from evidence that the caller has too: y, the model, and the denoiser's input r.
+
+use super::drive::Outcome;
+use super::monitor::Ending;
+use super::solution::Status;
+use crate::algorithm::Algorithm;
+use crate::prior::column::Observed;
+use crate::prior::model::Model;
+use crate::recursion::spectrum::Spectrum;
+
+/// How many standard errors a statistic may stray, on top of its allowance.
+const STANDARD_ERRORS: f64 = 4.0;
+/// A residual that the predicted error would explain this share of is no evidence against that prediction.
+const RESIDUAL_FROM_ERROR: f64 = 0.2;
+/// The allowed ratio between r's actual spread about x̂ and what its variance says.
+const SPREAD_ALLOWANCE: f64 = 1.5;
+/// The allowed ratio between the mean posterior variance and what the prior expects it to be.
+const DOUBT_ALLOWANCE: f64 = 2.5;
+
+/// Statistics of an estimate, in the solver's units and per real of x.
+pub(super) struct Evidence {
+    /// ‖y − Ax̂‖²/N.
+    pub residual: f64,
+    reals: f64,
+    posterior_variance: f64,
+    /// α.
+    divergence: f64,
+    /// The mean of ((r − x̂)² + posterior variance)/v^γ, which is 1 if r is as the model says.
+    spread: Option<f64>,
+    /// How many times larger the posterior variance is than under the prior, at least.
+    doubt: Option<f64>,
+}
+
+impl Evidence {
+    /// `is_stated` says that the prior was not fitted to this r.
+    pub fn gather(
+        observed: Observed<'_>,
+        models: &[Model],
+        (means, variances): (&[f64], &[f64]),
+        is_stated: bool,
+    ) -> Self {
+        let reals = means.len() as f64;
+        let mean = |term: &dyn Fn(usize) -> f64| (0..means.len()).map(term).sum::<f64>() / reals;
+        let gain = |at: usize| variances[at] / observed.variance(at);
+        let divergence = mean(&gain);
+        let is_bayesian = !matches!(models[0], Model::Custom(_));
+        let spread = divergence + mean(&|at| (observed.r[at] - means[at]).powi(2) / observed.variance(at));
+        let error = (mean(&|at| (gain(at) - divergence).powi(2)) / reals).sqrt();
+        let least = divergence - STANDARD_ERRORS * error;
+        let doubt =
+            (is_stated && is_bayesian && least > 0.0).then(|| least / expected_divergence(observed, models).max(1e-12));
+        Self {
+            residual: 0.0,
+            reals,
+            posterior_variance: mean(&|at| variances[at]),
+            divergence,
+            spread: is_bayesian.then_some(spread),
+            doubt,
+        }
+    }
+}
+
+/// The α that the prior expects, over a few quantiles of the entries' noise levels.
+fn expected_divergence(observed: Observed<'_>, models: &[Model]) -> f64 {
+    let is_uniform = observed.variances.len() == 1 && observed.scales.is_none();
+    let (samples, quantiles) = if is_uniform { (1, 1) } else { (observed.r.len().min(256), 4) };
+    let mut levels: Vec<f64> = (0..samples).map(|at| observed.entry(at * observed.r.len() / samples).1).collect();
+    levels.sort_by(f64::total_cmp);
+    let level = |quantile: usize| levels[(2 * quantile + 1) * samples / (2 * quantiles)];
+    (0..quantiles).map(|quantile| models[0].mmse(level(quantile), 1) / level(quantile)).sum::<f64>() / quantiles as f64
+}
+
+pub(super) struct Verdict {
+    pub status: Status,
+    pub warnings: Vec<String>,
+    /// How far the evidence is from the model: at most 1 if it agrees. It ranks attempts that all failed.
+    pub misfit: f64,
+    /// A least squared error per real that the evidence demands, whatever the posterior says.
+    pub least_error: f64,
+}
+
+/// The circumstances of a run that bear on its verdict.
+pub(super) struct Circumstances<'a> {
+    pub spectrum: &'a Spectrum,
+    pub algorithm: Algorithm,
+    pub is_noise_stated: bool,
+    /// Whether y was all zeros.
+    pub is_silent: bool,
+}
+
+pub(super) fn judge(evidence: &Evidence, outcome: &Outcome, circumstances: &Circumstances<'_>) -> Verdict {
+    let Circumstances { spectrum, algorithm, is_noise_stated, is_silent } = *circumstances;
+    let (state, iterations) = (&outcome.state, outcome.trace.len());
+    let jitter = STANDARD_ERRORS * (2.0 / evidence.reals).sqrt();
+
+    // At a fixed point x̂ has used up Nα of the M degrees of freedom, and the residual is the noise in the rest.
+    let freedom = (spectrum.ratio - evidence.divergence).max(0.0);
+    let noise_level =
+        state.noise * (0.65 * (spectrum.ratio + freedom) + jitter * spectrum.ratio.sqrt()) + 1e-10 * state.energy;
+    let is_at_rest = matches!(outcome.ending, Ending::Settled | Ending::Stalled);
+    let from_error = if is_at_rest { RESIDUAL_FROM_ERROR * spectrum.mass * evidence.posterior_variance } else { 0.0 };
+    let residual_misfit = evidence.residual / (noise_level + from_error);
+    let spread_misfit = evidence.spread.map_or(0.0, |spread| spread / (SPREAD_ALLOWANCE + jitter));
+    let doubt_misfit = evidence.doubt.map_or(0.0, |doubt| doubt / DOUBT_ALLOWANCE);
+    let misfit = residual_misfit.max(spread_misfit).max(doubt_misfit);
+    let unexplained = (evidence.residual - noise_level).max(0.0) / spectrum.mass;
+    let unrest = if outcome.ending == Ending::Stalled { state.movement } else { 0.0 };
+    let least_error = unexplained.max(evidence.posterior_variance + unrest);
+
+    let remedy = match algorithm {
+        Algorithm::Amp => "amp needs a matrix of independent zero-mean entries: use the algorithm auto",
+        Algorithm::Camp => "camp needs a small condition number: use the algorithm auto",
+        _ if is_noise_stated => {
+            "the stated noise variance may be too small or the prior may not fit: leave them out to learn them"
+        }
+        _ => "there may be too few measurements for this signal, or the columns of A may be too alike",
+    };
+    let mut warnings = Vec::new();
+    let status = match outcome.ending {
+        Ending::Cancelled => {
+            warnings.push(format!("stopped after {iterations} iterations; this is the best estimate so far"));
+            Status::Cancelled
+        }
+        Ending::Overflowed => {
+            warnings.push(format!(
+                "the unscaled moments overflowed f64 in iteration {}: use oa-gd-mamp, which avoids that",
+                iterations + 1
+            ));
+            Status::Overflow
+        }
+        Ending::Limit => {
+            warnings.push(format!("still improving after {iterations} iterations: allow more"));
+            Status::IterationLimit
+        }
+        _ if is_silent => {
+            warnings.push("y is all zeros".into());
+            Status::Converged
+        }
+        _ if misfit <= 1.0 && iterations > 0 => Status::Converged,
+        _ => {
+            let finding = match outcome.ending {
+                Ending::Diverged => "the iteration diverged".into(),
+                _ if misfit == residual_misfit => {
+                    let excess = evidence.residual / (state.noise * spectrum.ratio);
+                    format!("the estimate leaves {excess:.3e} times the noise's power of y unexplained")
+                }
+                _ if misfit == spread_misfit => "the estimate's errors are larger than the iteration assumed".into(),
+                _ => "the estimate is far less certain than the prior expects".into(),
+            };
+            warnings.push(format!("{finding}; {remedy}"));
+            Status::Unreliable
+        }
+    };
+    if status == Status::Converged && !is_silent {
+        let expected = state.noise * freedom;
+        let is_checkable =
+            is_noise_stated && state.noise > 10.0 * state.noise_floor && freedom * evidence.reals >= 20.0;
+        if is_checkable && evidence.residual < 0.25 * expected {
+            warnings.push("y is explained far better than the stated noise variance allows, so it is likely too large: leave it out to learn it".into());
+        }
+        let power = ((state.energy - spectrum.ratio * state.noise) / spectrum.mass).max(evidence.posterior_variance);
+        if evidence.posterior_variance > 0.1 * power {
+            let share = 100.0 * evidence.posterior_variance / power;
+            warnings.push(format!("the predicted error is {share:.0}% of the signal's variance: y does not hold enough to do better under this prior"));
+        }
+    }
+    Verdict { status, warnings, misfit: if misfit.is_nan() { f64::INFINITY } else { misfit }, least_error }
+}
