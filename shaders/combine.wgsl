@@ -3,7 +3,7 @@
 struct Args {
     launch: Launch,
     // In a column.
-    words: u32,
+    chunks: u32,
     terms: u32,
     // The output's start in bank 0.
     output: u32,
@@ -11,11 +11,11 @@ struct Args {
 
 @compute @workgroup_size(THREADS)
 fn main(here: Invocation) {
-    let word = group_of(here.id) * THREADS + here.thread;
-    if word >= args.words {
+    let chunk = group_of(here.id) * THREADS + here.thread;
+    if chunk >= args.chunks {
         return;
     }
-    let at = column_of(here.id.z) * args.words + word;
+    let at = column_of(here.id.z) * args.chunks + chunk;
     let weights = (2u + here.id.z) * args.terms;
     var total = vec4f();
     for (var term = 0u; term < args.terms; term++) {

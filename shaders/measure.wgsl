@@ -3,7 +3,7 @@
 
 struct Args {
     launch: Launch,
-    words: u32,
+    chunks: u32,
     len: u32,
     reals: u32,
     measures: u32,
@@ -16,16 +16,16 @@ const LANES = vec4u(0u, 1u, 2u, 3u);
 
 @group(0) @binding(10) var<storage, read_write> sums: array<f32>;
 
-fn addend(measure: u32, origin: u32, word: u32) -> f32 {
+fn addend(measure: u32, origin: u32, chunk: u32) -> f32 {
     let kind = integer(5u * measure);
-    let a = read_bank(integer(5u * measure + 1u), integer(5u * measure + 2u) + origin + word);
-    let b = read_bank(integer(5u * measure + 3u), integer(5u * measure + 4u) + origin + word);
+    let a = read_bank(integer(5u * measure + 1u), integer(5u * measure + 2u) + origin + chunk);
+    let b = read_bank(integer(5u * measure + 3u), integer(5u * measure + 4u) + origin + chunk);
     var gap = a - b;
     if kind == UNSCALED_DISTANCE {
-        gap /= entrywise_word(word, args.len);
+        gap /= entrywise_chunk(chunk, args.len);
     }
     // The padding after a column may hold anything.
-    let terms = select(vec4f(), select(gap * gap, a * b, kind == DOT), 4u * word + LANES < vec4u(args.reals));
+    let terms = select(vec4f(), select(gap * gap, a * b, kind == DOT), 4u * chunk + LANES < vec4u(args.reals));
     return (terms.x + terms.y) + (terms.z + terms.w);
 }
 
@@ -35,13 +35,13 @@ fn main(here: Invocation) {
     if group >= args.launch.groups {
         return;
     }
-    let origin = column_of(here.id.z) * args.words;
+    let origin = column_of(here.id.z) * args.chunks;
     // Two vectors rather than an indexed array, which would leave the registers.
     var low = vec4f();
     var high = vec4f();
-    for (var word = group * THREADS + here.thread; word < args.words; word += args.launch.groups * THREADS) {
+    for (var chunk = group * THREADS + here.thread; chunk < args.chunks; chunk += args.launch.groups * THREADS) {
         for (var measure = 0u; measure < args.measures; measure++) {
-            let term = vec4f(addend(measure, origin, word));
+            let term = vec4f(addend(measure, origin, chunk));
             low += select(vec4f(), term, LANES == vec4u(measure));
             high += select(vec4f(), term, LANES + 4u == vec4u(measure));
         }

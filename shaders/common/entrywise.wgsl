@@ -2,9 +2,9 @@
 
 @group(0) @binding(2) var<storage> entrywise: array<f32>;
 
-// The values for reals 4·word to 4·word + 3. The padding after a column gets some entry's value.
-fn entrywise_word(word: u32, len: u32) -> vec4f {
-    let reals = 4u * word + vec4u(0u, 1u, 2u, 3u);
+// The values for reals 4·chunk to 4·chunk + 3. The padding after a column gets some entry's value.
+fn entrywise_chunk(chunk: u32, len: u32) -> vec4f {
+    let reals = 4u * chunk + vec4u(0u, 1u, 2u, 3u);
     let at = min(select(reals, reals - len, reals >= vec4u(len)), vec4u(len - 1u));
     return vec4f(entrywise[at.x], entrywise[at.y], entrywise[at.z], entrywise[at.w]);
 }

@@ -1,4 +1,5 @@
 // What every kernel shares. Each declares its own `Args`, whose first member is a `Launch`.
+// A chunk is four neighbouring reals of a column, moved as one vec4.
 
 const THREADS = 256u;
 

@@ -44,7 +44,7 @@ struct Posterior {
 @group(0) @binding(10) var<storage, read_write> sums: array<vec4f>;
 @group(0) @binding(11) var<storage, read_write> tile_statistics: array<vec4f>;
 
-// Two words for each component.
+// Two chunks for each component.
 var<private> statistics: array<vec4f, 2u * MAX_LEARNED_COMPONENTS>;
 
 // Writes one real of the estimate, and returns its share of the shrinkage and the movement.
@@ -91,10 +91,10 @@ fn main(here: Invocation) {
         sums[args.sums + place] = totals;
     }
     if LEARN {
-        for (var word = 0u; word < 2u * args.components; word++) {
-            let total = workgroup_sum(here.thread, statistics[word]);
+        for (var chunk = 0u; chunk < 2u * args.components; chunk++) {
+            let total = workgroup_sum(here.thread, statistics[chunk]);
             if here.thread == 0u {
-                tile_statistics[place * 2u * args.components + word] = total;
+                tile_statistics[place * 2u * args.components + chunk] = total;
             }
         }
     }

@@ -7,7 +7,7 @@ struct Args {
     input: vec2u,
     estimate: vec2u,
     extrinsic: vec2u,
-    words: u32,
+    chunks: u32,
     tiles: u32,
     sums: u32,
     max_divergence: f32,
@@ -27,11 +27,11 @@ fn main(here: Invocation) {
     }
     let divergence = min(workgroup_sum(here.thread, totals).x / scalar(here.id.z), args.max_divergence);
 
-    let origin = column_of(here.id.z) * args.words;
-    for (var word = group * THREADS + here.thread; word < args.words; word += args.launch.groups * THREADS) {
-        let r = read_bank(args.input.x, args.input.y + origin + word);
-        let estimate = read_bank(args.estimate.x, args.estimate.y + origin + word);
+    let origin = column_of(here.id.z) * args.chunks;
+    for (var chunk = group * THREADS + here.thread; chunk < args.chunks; chunk += args.launch.groups * THREADS) {
+        let r = read_bank(args.input.x, args.input.y + origin + chunk);
+        let estimate = read_bank(args.estimate.x, args.estimate.y + origin + chunk);
         let extrinsic = (estimate - divergence * r) / (1.0 - divergence);
-        write_bank(args.extrinsic.x, args.extrinsic.y + origin + word, extrinsic);
+        write_bank(args.extrinsic.x, args.extrinsic.y + origin + chunk, extrinsic);
     }
 }

@@ -1,7 +1,7 @@
 //! Finds the machine's GPUs and chooses among them.
 
 use crate::error::{Error, Result};
-use std::sync::OnceLock;
+use std::sync::LazyLock;
 use wgpu::{Backend, DeviceType};
 
 const INSTALL_HINT: &str = "install a Vulkan, Metal or DirectX 12 driver (on Debian or Ubuntu: apt install \
@@ -27,10 +27,8 @@ pub fn adapters() -> Vec<Adapter> {
 }
 
 /// The best adapter whose name contains `name`. A software one must be allowed, or asked for by name.
-pub(super) fn choose(name: Option<&str>, allow_software: bool) -> Result<wgpu::Adapter> {
-    let mut found = ranked();
-    let described: Vec<Adapter> = found.iter().map(describe).collect();
-    Ok(found.swap_remove(position(&described, name, allow_software)?))
+pub(super) fn choose(name: Option<&str>, allow_software: bool) -> Result<&'static wgpu::Adapter> {
+    Ok(&ranked()[position(&adapters(), name, allow_software)?])
 }
 
 pub(super) fn position(found: &[Adapter], name: Option<&str>, allow_software: bool) -> Result<usize> {
@@ -48,23 +46,25 @@ pub(super) fn position(found: &[Adapter], name: Option<&str>, allow_software: bo
     })
 }
 
-fn ranked() -> Vec<wgpu::Adapter> {
-    // Some drivers crash when instances come and go on several threads, so one lasts for the whole process.
-    static INSTANCE: OnceLock<wgpu::Instance> = OnceLock::new();
-    if wgpu::Instance::enabled_backend_features().is_empty() {
-        return Vec::new();
-    }
-    let instance = INSTANCE.get_or_init(|| {
+/// Starting the drivers is slow, and some print as they start, so it happens once.
+fn ranked() -> &'static [wgpu::Adapter] {
+    static FOUND: LazyLock<Vec<wgpu::Adapter>> = LazyLock::new(|| {
+        if wgpu::Instance::enabled_backend_features().is_empty() {
+            return Vec::new();
+        }
         let mut descriptor = wgpu::InstanceDescriptor::new_without_display_handle();
         descriptor.flags = wgpu::InstanceFlags::empty();
         // Fail to allocate, rather than be paged out to host memory or lose the device.
         descriptor.memory_budget_thresholds.for_resource_creation = Some(95);
-        wgpu::Instance::new(descriptor.with_env())
+        let instance = wgpu::Instance::new(descriptor.with_env());
+        let mut found = pollster::block_on(instance.enumerate_adapters(wgpu::Backends::all()));
+        found.retain(|adapter| {
+            adapter.get_downlevel_capabilities().flags.contains(wgpu::DownlevelFlags::COMPUTE_SHADERS)
+        });
+        found.sort_by_key(|adapter| rank_and_kind(adapter.get_info().device_type).0);
+        found
     });
-    let mut found = pollster::block_on(instance.enumerate_adapters(wgpu::Backends::all()));
-    found.retain(|adapter| adapter.get_downlevel_capabilities().flags.contains(wgpu::DownlevelFlags::COMPUTE_SHADERS));
-    found.sort_by_key(|adapter| rank_and_kind(adapter.get_info().device_type).0);
-    found
+    &FOUND
 }
 
 fn rank_and_kind(device_type: DeviceType) -> (u8, &'static str) {

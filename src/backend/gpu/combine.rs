@@ -25,9 +25,9 @@ impl Workspace {
         let mut rest = needed.as_slice();
         for carries in std::iter::once(false).chain(std::iter::repeat(true)) {
             let mut banks = Banks::new(shelf, pipeline.writes);
-            let output = banks.quads(output);
+            let output = banks.chunks(output);
             let places: Vec<_> =
-                rest.iter().take(MAX_TERMS - 1).map_while(|&term| banks.try_quads(terms[term])).collect();
+                rest.iter().take(MAX_TERMS - 1).map_while(|&term| banks.try_chunks(terms[term])).collect();
             let taken;
             (taken, rest) = rest.split_at(places.len());
 
@@ -39,11 +39,11 @@ impl Workspace {
             }
             queue.dispatch(&Dispatch {
                 pipeline,
-                arguments: &words![shelf.quads(), count, output[1]],
+                arguments: &words![shelf.chunks(), count, output[1]],
                 scalars: &scalars,
                 reads: &[],
                 writes: banks.bound(),
-                groups: shelf.quads().div_ceil(THREADS),
+                groups: shelf.chunks().div_ceil(THREADS),
                 layers: active.len(),
                 cost: (count + 1) * shelf.space.reals(),
             });

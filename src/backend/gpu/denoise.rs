@@ -136,8 +136,8 @@ impl Workspace {
     fn extrinsic(&self, queue: &mut Queue, tiles: &Tiles, tile_sums: usize, request: &Denoise<'_>) {
         let (shelf, active) = (&self.store.signals, queue.active());
         let mut banks = Banks::new(shelf, MAX_BANKS);
-        let vectors = [request.input, request.estimate, request.extrinsic].map(|vector| banks.quads(vector));
-        let rest = words![shelf.quads(), tiles.count, tile_sums, float(MAX_DIVERGENCE)];
+        let vectors = [request.input, request.estimate, request.extrinsic].map(|vector| banks.chunks(vector));
+        let rest = words![shelf.chunks(), tiles.count, tile_sums, float(MAX_DIVERGENCE)];
         let noise = active.iter().map(|&column| float(request.variances[column] * shelf.space.reals() as f64));
         queue.dispatch(&Dispatch {
             pipeline: &self.kernels.extrinsic,

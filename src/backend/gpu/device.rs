@@ -35,7 +35,7 @@ impl Gpu {
     pub fn open(name: Option<&str>, allow_software: bool) -> Result<Self> {
         let adapter = adapter::choose(name, allow_software)?;
         let Limits { max_buffer_size, max_storage_buffer_binding_size, .. } = adapter.limits();
-        Self::with_limits(&adapter, Limits { max_buffer_size, max_storage_buffer_binding_size, ..Limits::default() })
+        Self::with_limits(adapter, Limits { max_buffer_size, max_storage_buffer_binding_size, ..Limits::default() })
     }
 
     fn with_limits(adapter: &wgpu::Adapter, limits: Limits) -> Result<Self> {
@@ -172,7 +172,7 @@ impl Gpu {
         if std::env::var_os("MAMP_SKIP_GPU").is_some_and(|value| value == "1") {
             return None;
         }
-        let gpu = adapter::choose(None, true).and_then(|adapter| Self::with_limits(&adapter, limits));
+        let gpu = adapter::choose(None, true).and_then(|adapter| Self::with_limits(adapter, limits));
         Some(gpu.unwrap_or_else(|error| panic!("{error}; or set MAMP_SKIP_GPU=1 to skip the GPU tests")))
     }
 

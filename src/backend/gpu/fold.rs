@@ -6,8 +6,8 @@ use super::store::Banks;
 use super::workspace::Workspace;
 use crate::backend::Vector;
 
-/// The `vec4`s of each vector that a workgroup holds.
-const TILE_QUADS: usize = 16;
+/// The chunks of each vector that a workgroup holds.
+const TILE_CHUNKS: usize = 16;
 
 impl Workspace {
     pub fn fold(&self, queue: &mut Queue, vectors: &[Vector], kept: usize, matrices: &[f64]) {
@@ -18,17 +18,17 @@ impl Workspace {
         let size = kept * vectors.len();
         let matrix = |column: usize| matrices[column * size..][..size].iter().map(|&weight| float(weight));
         let mut banks = Banks::new(shelf, pipeline.writes);
-        let Some(places) = vectors.iter().map(|&vector| banks.try_quads(vector)).collect::<Option<Vec<_>>>() else {
+        let Some(places) = vectors.iter().map(|&vector| banks.try_chunks(vector)).collect::<Option<Vec<_>>>() else {
             return active.iter().for_each(|&column| self.fold_in_pieces(queue, vectors, kept, column, matrix(column)));
         };
         let weights = active.iter().flat_map(|&column| matrix(column));
         queue.dispatch(&Dispatch {
             pipeline,
-            arguments: &words![shelf.quads(), shelf.quads(), vectors.len(), kept],
+            arguments: &words![shelf.chunks(), shelf.chunks(), vectors.len(), kept],
             scalars: &places.into_iter().flatten().chain(weights).collect::<Vec<_>>(),
             reads: &[],
             writes: banks.bound(),
-            groups: shelf.quads().div_ceil(TILE_QUADS),
+            groups: shelf.chunks().div_ceil(TILE_CHUNKS),
             layers: active.len(),
             cost: (vectors.len() + kept) * shelf.space.reals(),
         });
@@ -46,24 +46,24 @@ impl Workspace {
         let (shelf, scratch) = (&self.store.signals, &self.scratch.between[0]);
         let piece = len(scratch) / 4 / vectors.len();
         let scalars: Vec<u32> = (0..vectors.len()).flat_map(|row| words![0, row * piece]).chain(matrix).collect();
-        for first in (0..shelf.quads()).step_by(piece) {
-            let quads = piece.min(shelf.quads() - first);
+        for first in (0..shelf.chunks()).step_by(piece) {
+            let chunks = piece.min(shelf.chunks() - first);
             let ends = |row: usize| {
                 let (bank, start) = shelf.address(vectors[row], column);
                 ((bank, start + 4 * first), (scratch, 4 * row * piece))
             };
-            (0..vectors.len()).map(ends).for_each(|(home, staged)| queue.copy(home, staged, 4 * quads));
+            (0..vectors.len()).map(ends).for_each(|(home, staged)| queue.copy(home, staged, 4 * chunks));
             queue.dispatch(&Dispatch {
                 pipeline: &self.kernels.fold,
-                arguments: &words![quads, 0, vectors.len(), kept],
+                arguments: &words![chunks, 0, vectors.len(), kept],
                 scalars: &scalars,
                 reads: &[],
                 writes: &[Some(scratch)],
-                groups: quads.div_ceil(TILE_QUADS),
+                groups: chunks.div_ceil(TILE_CHUNKS),
                 layers: 1,
-                cost: (vectors.len() + kept) * 4 * quads,
+                cost: (vectors.len() + kept) * 4 * chunks,
             });
-            (0..kept).map(ends).for_each(|(home, staged)| queue.copy(staged, home, 4 * quads));
+            (0..kept).map(ends).for_each(|(home, staged)| queue.copy(staged, home, 4 * chunks));
         }
     }
 }

@@ -15,7 +15,7 @@ pub(super) const MAX_BANKS: usize = 5;
 const MAX_FUSED: usize = 8;
 
 /// The workgroups, and so the partial sums, for a column: enough to fill a device and few enough to send, with at
-/// most 16 `vec4`s summed in sequence by one thread.
+/// most 16 chunks summed in sequence by one thread.
 pub(super) fn groups(space: Space) -> usize {
     let rounds = space.reals().div_ceil(4 * THREADS);
     rounds.div_ceil(4).min(128).max(rounds.div_ceil(16))
@@ -30,7 +30,7 @@ impl Workspace {
             let mut banks = Banks::new(shelf, self.kernels.measure.writes - 1);
             let fused = measures[done..].iter().take(MAX_FUSED).map_while(|&measure| {
                 let (kind, a, b) = operands(measure, scales.is_some());
-                let (a, b) = (banks.try_quads(a)?, banks.try_quads(b)?);
+                let (a, b) = (banks.try_chunks(a)?, banks.try_chunks(b)?);
                 Some([kind, a[0], a[1], b[0], b[1]])
             });
             let fused: Vec<_> = fused.collect();
@@ -38,7 +38,7 @@ impl Workspace {
             let sums = self.sums.reserve(queue, ticket, done..done + fused.len(), groups);
             queue.dispatch(&Dispatch {
                 pipeline: &self.kernels.measure,
-                arguments: &words![shelf.quads(), shelf.space.len, shelf.space.reals(), fused.len(), sums],
+                arguments: &words![shelf.chunks(), shelf.space.len, shelf.space.reals(), fused.len(), sums],
                 scalars: fused.as_flattened(),
                 reads: &[scales],
                 writes: &[&[Some(&self.sums.buffer)], banks.bound()].concat(),

@@ -24,11 +24,12 @@ impl Workspace {
         let pairs = active.iter().flat_map(|&column| &coefficients[2 * column..][..2]);
         queue.dispatch(&Dispatch {
             pipeline: &self.kernels.resolve,
-            arguments: [banks.quads(input), banks.quads(output), words![shelf.quads(), shelf.space.len]].as_flattened(),
+            arguments: [banks.chunks(input), banks.chunks(output), words![shelf.chunks(), shelf.space.len]]
+                .as_flattened(),
             scalars: &pairs.map(|&coefficient| float(coefficient)).collect::<Vec<_>>(),
             reads: &[Some(eigenvalues)],
             writes: banks.bound(),
-            groups: shelf.quads().div_ceil(THREADS),
+            groups: shelf.chunks().div_ceil(THREADS),
             layers: active.len(),
             cost: 3 * shelf.space.reals(),
         });

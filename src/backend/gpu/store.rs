@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::operator::chain::Space;
 use wgpu::Buffer;
 
-/// From one column to the next. Columns are padded so that kernels can move four floats, a `vec4`, at a time.
+/// From one column to the next. Columns are padded so that kernels can move a chunk of four floats at a time.
 pub(super) fn stride(space: Space) -> usize {
     space.reals().next_multiple_of(4)
 }
@@ -30,8 +30,8 @@ impl Shelf {
         Ok(Self { space, block, per_bank, banks: (0..vectors).step_by(per_bank).map(bank).collect::<Result<_>>()? })
     }
 
-    /// The `vec4`s in a column.
-    pub fn quads(&self) -> usize {
+    /// The chunks in a column.
+    pub fn chunks(&self) -> usize {
         stride(self.space) / 4
     }
 
@@ -111,8 +111,8 @@ impl<'a> Banks<'a> {
         self.bound.iter().position(|&bound| bound == Some(bank)).map(|binding| words![binding, start])
     }
 
-    /// As [`Self::try_floats`], with the start in `vec4`s.
-    pub fn try_quads(&mut self, vector: Vector) -> Option<[u32; 2]> {
+    /// As [`Self::try_floats`], with the start in chunks.
+    pub fn try_chunks(&mut self, vector: Vector) -> Option<[u32; 2]> {
         self.try_floats(vector).map(|[binding, start]| [binding, start / 4])
     }
 
@@ -120,7 +120,7 @@ impl<'a> Banks<'a> {
         self.try_floats(vector).expect("the kernel has a bank for each of its vectors")
     }
 
-    pub fn quads(&mut self, vector: Vector) -> [u32; 2] {
+    pub fn chunks(&mut self, vector: Vector) -> [u32; 2] {
         let [binding, start] = self.floats(vector);
         [binding, start / 4]
     }

@@ -51,7 +51,7 @@ fn selections_on_either_side_of_a_transform_cost_nothing() {
 fn an_iteration_is_one_submission_of_few_dispatches_and_bytes() {
     let Some(gpu) = shared_gpu() else { return };
     let mut iteration = Iteration::new(gpu, &partial_dct(1 << 20), 1);
-    let traffic = iteration.traffic(true);
+    let traffic = iteration.traffic(true, true);
     println!("{traffic:?}");
     assert_eq!((traffic.dispatches, traffic.submissions, traffic.readbacks), (19, 1, 1));
     assert!(traffic.bytes_up + traffic.bytes_down < 16 << 10, "{traffic:?}");
@@ -63,7 +63,7 @@ fn a_batch_takes_the_dispatches_of_one_column_and_creates_nothing() {
     let [alone, batch] = [1, 256].map(|columns| {
         let mut iteration = Iteration::new(&gpu, &partial_dct(256), columns);
         let created = gpu.resources_created();
-        let traffic = iteration.traffic(true);
+        let traffic = iteration.traffic(true, true);
         let sums = iteration.run(false, false).unwrap();
         iteration.backend.download(signal(0)).unwrap();
         iteration.backend.allocate(ALLOCATION, columns.div_ceil(2)).unwrap();

@@ -59,10 +59,10 @@ impl Iteration {
         Ok([denoised, residuals, distances].map(|ticket| ticket.column(&fetched, 0)).concat())
     }
 
-    /// The traffic of one iteration with a fold.
-    pub fn traffic(&mut self, learn: bool) -> GpuTraffic {
+    /// The traffic of one iteration.
+    pub fn traffic(&mut self, fold: bool, learn: bool) -> GpuTraffic {
         let before = self.backend.traffic();
-        self.run(true, learn).unwrap();
+        self.run(fold, learn).unwrap();
         let after = self.backend.traffic();
         GpuTraffic {
             dispatches: after.dispatches - before.dispatches,

@@ -112,7 +112,7 @@ fn the_largest_size_runs_under_default_limits() {
     let (Some(gpu), len) = (shared_gpu(), 1 << 24) else { return };
     check_chain(SUBJECT, &chain(len, 1, [Random::new(1).transform(Kernel::Dct, len)]), 1, "DCT");
     let mut iteration = Iteration::new(gpu, &partial_dct(len), 1);
-    println!("{:?}", iteration.traffic(false));
+    println!("{:?}", iteration.traffic(true, false));
     assert!(iteration.run(false, false).unwrap().iter().all(|sum| sum.is_finite() && *sum != 0.0));
 }
 
