@@ -56,10 +56,16 @@ pub use operator::{Operator, Transform};
 pub use predict::{FixedPoint, StateEvolution};
 pub use prior::Prior;
 pub use prior::custom::Denoiser;
+#[doc(hidden)]
+pub use solver::kernels;
 pub use solver::options::{Backend, Precision, SolverBuilder, SpectrumMethod};
 pub use solver::solution::{Progress, Report, Solution, Status, TracePoint};
 pub use solver::{Solver, Watch};
 pub use sparse::SparseMatrix;
+
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;
 
 pub(crate) fn knob(name: &'static str, default: f64) -> f64 {
     static ALL: std::sync::OnceLock<Vec<(String, f64)>> = std::sync::OnceLock::new();

@@ -144,7 +144,7 @@ impl StateEvolution {
         const RANK: usize = 24;
         let (spectrum, noise) = (&self.spectrum, self.noise);
         let nodes = spectrum.gauss().nodes.len();
-        let (mut ledger, mut folder) = (Ledger::new(nodes, CAPACITY), Folder::new(nodes, CAPACITY));
+        let (mut ledger, mut folder) = (Ledger::new(spectrum.gauss(), CAPACITY), Folder::new(nodes, CAPACITY));
         let (mut gradient, mut pivots, mut matrix) =
             (Gradient::new(nodes, CAPACITY), Vec::new(), [0.0; RANK * CAPACITY]);
         move |v| {

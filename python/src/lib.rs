@@ -1,1 +1,29 @@
-//! The native half of the `mamp` Python package.
+//! `mamp._native`: a thin layer over the `mamp` crate. The package in `python/mamp` checks and converts what users
+//! pass, and is the public interface.
+
+mod arrays;
+mod errors;
+mod operator;
+mod prior;
+mod solution;
+mod solver;
+mod theory;
+mod worker;
+
+use pyo3::prelude::*;
+use std::ffi::OsString;
+
+#[pyfunction]
+fn run_command_line(py: Python<'_>, arguments: Vec<OsString>) -> u8 {
+    py.detach(|| mamp::run_command_line(arguments))
+}
+
+#[pymodule]
+fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add("__version__", env!("CARGO_PKG_VERSION"))?;
+    module.add_class::<operator::Operator>()?;
+    module.add_class::<prior::Prior>()?;
+    module.add_class::<solver::Solver>()?;
+    module.add_function(wrap_pyfunction!(theory::predict, module)?)?;
+    module.add_function(wrap_pyfunction!(run_command_line, module)?)
+}

@@ -4,7 +4,8 @@ use crate::backend::{Allocation, Backend, Denoise, Measure, Ticket, Vector, dive
 use crate::error::Result;
 use crate::prior::learn::Learning;
 use crate::prior::model::Model;
-use crate::recursion::calibration::{Belief, Energies, PureNoise, calibrate};
+use crate::recursion::calibration::{Belief, PureNoise, calibrate};
+use crate::recursion::response::Response;
 use crate::recursion::spectrum::Spectrum;
 
 /// The vectors that every algorithm has.
@@ -60,6 +61,10 @@ pub(crate) struct Column {
 }
 
 impl Column {
+    pub fn belief(&self) -> Belief {
+        Belief { variance: self.variance, noise: self.noise, pure_noise: self.pure_noise }
+    }
+
     /// α, the denoiser's mean derivative.
     pub fn divergence(&self) -> f64 {
         divergence(self.posterior_variance, self.input_variance)
@@ -75,8 +80,8 @@ pub(crate) struct Shared<'a> {
     /// The number of entries in each band.
     pub band_entries: &'a [f64],
     pub learning: Learning,
-    /// Whether the denoiser's variances are checked against the residual, rather than trusted.
-    pub calibrated: bool,
+    /// Whether the denoiser's variances are doubted so much that checking them is worth a product.
+    pub distrusted: bool,
     /// Whether the prior is one zero-mean Gaussian. Then φ = 0, and the linear step alone is the solution.
     pub linear: bool,
 }
@@ -304,33 +309,20 @@ impl<'a> Context<'a> {
         self.truth.as_ref().map(|(_, errors)| errors[column])
     }
 
-    /// Whether this iteration spends products on checking the variances. Early on they change fastest.
-    pub fn is_calibration_due(&self) -> bool {
-        self.shared.calibrated && (self.iteration < 12 || self.iteration.is_multiple_of(3))
+    /// Where the noise is learned, queues the energies of a memory algorithm's u and Aᴴu.
+    pub fn measure_noise(&mut self, u: Vector, back_projection: Vector) -> Option<[Ticket; 2]> {
+        let is_learned = self.columns[0].pure_noise.is_some();
+        is_learned.then(|| [u, back_projection].map(|vector| self.backend.measure(&[Measure::Dot(vector, vector)])))
     }
 
-    /// Updates each column's `variance`, and its noise if that is learned, from two fetched energies of the
-    /// residual under these weight functions.
-    pub fn calibrate(&mut self, ticket: Ticket, weights: impl Fn(&Column, f64) -> [f64; 2]) {
-        let Shared { spectrum, reals, linear, .. } = self.shared;
-        self.read(ticket, |_, column, means| {
-            let belief = Belief { variance: column.variance, noise: column.noise, pure_noise: column.pure_noise };
-            let energies = Energies { values: [means[0], means[1]], weights: |node| weights(column, node), reals };
-            let (variance, noise) = calibrate(spectrum, energies, belief);
+    /// Learns each column's noise from those energies once they are fetched.
+    pub fn learn_noise<'r>(&mut self, tickets: [Ticket; 2], response: impl Fn(usize) -> &'r Response) {
+        let Shared { spectrum, reals, .. } = self.shared;
+        for (at, column) in self.columns.iter_mut().enumerate().filter(|(_, column)| column.active) {
+            let energies = tickets.map(|ticket| ticket.column(&self.fetched, at)[0] / reals);
+            let noise = calibrate(response(at).modes(spectrum), energies, reals, column.belief()).1;
             column.noise = noise.max(column.noise_floor);
-            if !linear {
-                column.variance = variance;
-            }
-        });
-    }
-
-    /// `calibrate` from ‖z‖² and ‖Aᴴz‖², which costs one product.
-    pub fn calibrate_by_product(&mut self, z: Vector) -> Result<()> {
-        let back = self.vectors.signal_scratch;
-        self.adjoint(z, back);
-        let ticket = self.measure(&[Measure::Dot(z, z), Measure::Dot(back, back)])?;
-        self.calibrate(ticket, |_, node| [1.0, node]);
-        Ok(())
+        }
     }
 
     /// Takes the variance of x₁ = 0 from the power of y, as the memory algorithms do.

@@ -40,6 +40,6 @@ impl Iteration for CrGdMamp {
             self.output.history.ledgers[at].apply(spectrum.gauss(), step(column));
             [1.0, step(column).keep, step(column).gain]
         });
-        self.output.conclude(context, back, step)
+        self.output.conclude(context, (self.u, back), step)
     }
 }

@@ -2,10 +2,10 @@
 //!
 //! Huang, Liu and Kurkoski, "Overflow-Avoiding Memory AMP" (ISIT 2024), sections II and III.
 
-use super::context::{Common, Context};
+use super::context::{Common, Context, Shared};
 use super::history::History;
 use super::{Iteration, Setup};
-use crate::backend::{Allocation, Measure, Vector};
+use crate::backend::{Allocation, Measure, Ticket, Vector};
 use crate::error::Result;
 use crate::recursion::damping::{self, MAX_WINDOW, Weights};
 use crate::recursion::gradient::{Gradient, gradient_step};
@@ -68,7 +68,7 @@ impl GdMamp {
         let moments = unscaled::moments(setup.spectrum, setup.max_iterations);
         let capacity = moments.len() / 2 + 1;
         let estimates = (0..capacity).map(|_| vectors.signal()).collect();
-        let scalars = (0..setup.columns).map(|_| Unscaled::new(capacity)).collect();
+        let scalars = (0..setup.columns).map(|_| Unscaled::new(setup.spectrum, capacity)).collect();
         Self::with(
             Memory::Whole { estimates, terms: Vec::with_capacity(capacity + 1), moments, scalars },
             setup,
@@ -116,24 +116,23 @@ impl GdMamp {
         z
     }
 
-    /// Learns the noise from z_t, and re-reads every variance under the new value.
-    fn recalibrate(&mut self, context: &mut Context<'_>, z: Vector) -> Result<()> {
+    /// Learns the noise, and re-reads every past variance under the new value.
+    fn learn_noise(&mut self, context: &mut Context<'_>, tickets: [Ticket; 2]) {
         context.active().for_each(|(at, column)| self.windows[at].noise = column.noise);
-        context.calibrate_by_product(z)?;
-        let spectrum = context.shared.spectrum;
-        let linear = context.shared.linear;
-        for (at, column) in context.active() {
+        context.learn_noise(tickets, |at| match &self.memory {
+            Memory::Folded { history, .. } => &history.ledgers[at].response,
+            Memory::Whole { scalars, .. } => &scalars[at].response,
+        });
+        let Shared { spectrum, linear, .. } = context.shared;
+        for (at, column) in context.active().filter(|_| !linear) {
             let window = &mut self.windows[at];
             let shift = ((window.noise - column.noise) * spectrum.ratio / spectrum.mass).max(-0.8 * window.variance);
-            let shift = if linear { 0.0 } else { shift };
             window.variance += shift;
-            column.variance = window.variance;
             match &mut self.memory {
                 Memory::Folded { history, scalars } => scalars[at].shift(&history.ledgers[at], shift),
                 Memory::Whole { scalars, .. } => scalars[at].shift(shift),
             }
         }
-        Ok(())
     }
 
     /// Chooses θ and ξ for each column, and sets the variance of the r that they will give.
@@ -234,9 +233,6 @@ impl Iteration for GdMamp {
             }
         }
         let z = self.damp(context);
-        if context.is_calibration_due() && context.columns[0].pure_noise.is_some() {
-            self.recalibrate(context, z)?;
-        }
         context.active().for_each(|(at, column)| column.variance = self.windows[at].variance);
 
         // u = θ(λ†u − A r̂) + ξz
@@ -258,7 +254,11 @@ impl Iteration for GdMamp {
             *measure = Measure::Dot(newest, past);
         }
         let ticket = context.backend.measure(&measures[..=members]);
+        let energies = context.measure_noise(self.u, self.back_projection);
         context.collect()?;
+        if let Some(tickets) = energies {
+            self.learn_noise(context, tickets);
+        }
 
         context.read(ticket, |at, column, products| {
             let window = &mut self.windows[at];

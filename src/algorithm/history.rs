@@ -45,7 +45,7 @@ impl History {
             recent,
             most_kept,
             tolerance: crate::knob("FT", if setup.double { 1e-6 } else { 1e-4 }),
-            ledgers: (0..setup.columns).map(|_| Ledger::new(nodes, capacity)).collect(),
+            ledgers: (0..setup.columns).map(|_| Ledger::new(setup.spectrum.gauss(), capacity)).collect(),
             folder: Folder::new(nodes, capacity),
             pivots: (0..setup.columns).map(|_| Vec::with_capacity(most_kept)).collect(),
             choices: vec![0.0; setup.columns * most_kept * capacity],

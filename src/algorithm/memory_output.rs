@@ -3,10 +3,11 @@
 //! that are at hand, so no residual is needed.
 
 use super::Setup;
-use super::context::{Column, Context};
+use super::context::{Column, Context, Shared};
 use super::history::History;
 use crate::backend::{Allocation, MAX_MEASURES, Measure, Vector};
 use crate::error::Result;
+use crate::recursion::calibration::{Belief, calibrate};
 use crate::recursion::damping::{self, MAX_WINDOW, Weights};
 use crate::recursion::ledger::Step;
 
@@ -65,26 +66,30 @@ impl MemoryOutput {
     pub fn begin(&mut self, context: &mut Context<'_>, residual: Option<Vector>) -> Result<Vector> {
         context.start_from_measured_power();
         let x = self.history.vacancy();
-        let is_due = context.is_calibration_due();
+        // A doubted denoiser's claim is checked against the residual, most often early on while it changes fast.
+        let Shared { spectrum, reals, distrusted, .. } = context.shared;
+        let is_due = distrusted && (context.iteration < 12 || context.iteration.is_multiple_of(3));
         let z = residual.unwrap_or(context.vectors.measurement_scratch);
         if is_due || residual.is_some() {
             context.residual(x, z);
         }
         if is_due {
-            context.active().for_each(|(at, column)| self.windows[at].correction = 1.0 / column.variance);
-            context.calibrate_by_product(z)?;
-            context.active().for_each(|(at, column)| self.windows[at].correction *= column.variance);
-        } else {
-            context.active().for_each(|(at, column)| column.variance *= self.windows[at].correction);
+            let ticket = context.measure(&[Measure::Dot(z, z)])?;
+            context.read(ticket, |at, column, energy| {
+                let modes = spectrum.counts().map(|(node, count)| (node, count, [1.0; 2]));
+                let belief = Belief { pure_noise: None, ..column.belief() };
+                self.windows[at].correction = calibrate(modes, [energy[0]; 2], reals, belief).0 / column.variance;
+            });
         }
+        context.active().for_each(|(at, column)| column.variance *= self.windows[at].correction);
         Ok(self.history.push(context))
     }
 
-    /// Ends an iteration, given Aᴴu. `future` is each column's likely linear step from here on.
+    /// Ends an iteration, given u and Aᴴu. `future` is each column's likely linear step from here on.
     pub fn conclude(
         &mut self,
         context: &mut Context<'_>,
-        back_projection: Vector,
+        (u, back_projection): (Vector, Vector),
         future: impl Fn(&Column) -> Step,
     ) -> Result<()> {
         let (r, spectrum, made) = (context.vectors.r, context.shared.spectrum, context.iteration + 1);
@@ -102,7 +107,11 @@ impl MemoryOutput {
         let next = self.history.vacancy();
         context.active().for_each(|(at, column)| self.windows[at].estimate_variance = column.variance);
         context.denoise(next, 0)?;
+        let energies = context.measure_noise(u, back_projection);
         context.collect()?;
+        if let Some(tickets) = energies {
+            context.learn_noise(tickets, |at| &self.history.ledgers[at].response);
+        }
         if self.relaxation < 1.0 && !context.shared.linear {
             let share = self.relaxation;
             context.mix(next, [next, x], |at, column| {
@@ -115,7 +124,7 @@ impl MemoryOutput {
 
     /// h = (Aᴴu + Σ p_i x_i)/ε joins the window, and r becomes the window's best combination.
     fn damp(&mut self, context: &mut Context<'_>, back_projection: Vector, x: Vector) -> Result<()> {
-        let (r, spectrum, length) = (context.vectors.r, context.shared.spectrum, self.outputs.len());
+        let (Shared { spectrum, reals, .. }, r, length) = (context.shared, context.vectors.r, self.outputs.len());
         let members = length.min(context.iteration + 1);
         let is_full = context.iteration >= length;
         if is_full {
@@ -139,12 +148,16 @@ impl MemoryOutput {
             }
             state.distances[newest][..newest].copy_from_slice(&distances[..newest]);
             state.variances[newest] = distances[newest] - column.variance;
-            let variance = match self.reference {
-                Reference::Own => state.choose_or_back_off(members, column.input_variance),
-                Reference::Newest => state.choose_nearest(&distances[members..], distances[newest]) - column.variance,
-            };
             // No linear step beats the LMMSE one, so a reading far below that is sampling error.
             let best_possible = spectrum.lmmse_variance(column.noise, column.variance);
+            let has_caught_up = state.variances[newest] < crate::knob("CU", 2.0) * best_possible;
+            let chance = if has_caught_up { crate::knob("RA", 30.0) * distances[newest] / reals } else { 0.0 };
+            let variance = match self.reference {
+                Reference::Own => state.choose_or_back_off(members, column.input_variance, chance),
+                Reference::Newest => {
+                    state.choose_nearest(&distances[members..], distances[newest], chance) - column.variance
+                }
+            };
             let least = crate::knob("LB", 0.5) * best_possible;
             column.input_variance = if variance < least { least } else { variance };
         });
@@ -172,12 +185,20 @@ impl Window {
         0.5 * (self.variances[i] + self.variances[j] - distance)
     }
 
+    /// The best weights once `ridge` is added to each member's variance, and the variance that they really give.
+    fn solve(&self, members: usize, ridge: impl Fn(usize) -> f64) -> Option<(Weights, f64)> {
+        let (weights, _) =
+            damping::optimal(members, |i, j| self.covariance(i, j) + if i == j { ridge(i) } else { 0.0 })?;
+        let row = |i: usize| (0..members).map(|j| weights[j] * self.covariance(i, j)).sum::<f64>();
+        Some((weights, (0..members).map(|i| weights[i] * row(i)).sum()))
+    }
+
     /// The paper's weights, with its back-off. Returns the variance of r.
-    fn choose_or_back_off(&mut self, members: usize, previous: f64) -> f64 {
+    fn choose_or_back_off(&mut self, members: usize, previous: f64, chance: f64) -> f64 {
         let fresh = self.variances[members - 1];
         let takes_newest = members == 1 || self.repeats >= MOST_REPEATS || (0.0 < fresh && fresh < previous);
-        let choice = damping::optimal(members, |i, j| self.covariance(i, j))
-            .or(takes_newest.then(|| (damping::only(members - 1), fresh)));
+        let choice = self.solve(members, |i| chance * crate::knob("RN", 1.0).powi(i as i32 + 1 - members as i32));
+        let choice = choice.or(takes_newest.then(|| (damping::only(members - 1), fresh)));
         self.repeats = if choice.is_some() { 0 } else { self.repeats + 1 };
         let (weights, variance) = choice.unwrap_or((Weights::default(), previous));
         self.weights = weights;
@@ -186,18 +207,17 @@ impl Window {
 
     /// The combination nearest to x_t, given the squared distances from it of the older members and the newest.
     /// Returns its squared distance.
-    fn choose_nearest(&mut self, older: &[f64], fresh: f64) -> f64 {
+    fn choose_nearest(&mut self, older: &[f64], fresh: f64, chance: f64) -> f64 {
         let newest = older.len();
         self.variances[..newest].copy_from_slice(older);
         self.variances[newest] = fresh;
         let ridge = |i: usize| {
             1e-6 * self.variances[i]
+                + chance * crate::knob("RN", 1.0).powi(i as i32 - newest as i32)
                 + if i < newest { crate::knob("RG", RIDGE) * self.distances[newest][i] } else { 0.0 }
         };
-        let ridged = |i: usize, j: usize| self.covariance(i, j) + if i == j { ridge(i) } else { 0.0 };
-        let weights = damping::optimal(newest + 1, ridged).map_or(damping::only(newest), |(weights, _)| weights);
+        let (weights, distance) = self.solve(newest + 1, ridge).unwrap_or((damping::only(newest), fresh));
         self.weights = weights;
-        let row = |i: usize| (0..=newest).map(|j| weights[j] * self.covariance(i, j)).sum::<f64>();
-        (0..=newest).map(|i| weights[i] * row(i)).sum()
+        distance
     }
 }

@@ -67,6 +67,6 @@ impl Iteration for MomentumMamp {
             [1.0, step.keep + step.momentum, -step.momentum, step.gain]
         });
         std::mem::swap(&mut self.u, &mut self.previous_u);
-        self.output.conclude(context, back, step)
+        self.output.conclude(context, (self.u, back), step)
     }
 }

@@ -2,10 +2,11 @@
 //!
 //! Rangan, Schniter and Fletcher, "Vector approximate message passing" (2019); Ma and Ping, "Orthogonal AMP" (2017).
 
-use super::context::{Column, Common, Context};
+use super::context::{Common, Context, Shared};
 use super::{Iteration, Setup};
 use crate::backend::{Allocation, Measure::Dot, Vector};
 use crate::error::Result;
+use crate::recursion::calibration::calibrate;
 
 /// Extra denoisings an iteration while the prior is learned, since VAMP takes few iterations.
 const REHEARSALS: usize = 2;
@@ -49,16 +50,23 @@ impl Vamp {
 impl Iteration for Vamp {
     fn step(&mut self, context: &mut Context<'_>) -> Result<()> {
         let Common { r, measurement_scratch: z, .. } = context.vectors;
-        let (spectrum, linear, u) = (context.shared.spectrum, context.shared.linear, self.u);
+        let (Shared { spectrum, reals, learning, distrusted, linear, .. }, u) = (context.shared, self.u);
 
         // r = x + Aᴴ(σ² + vG)⁻¹(y − Ax)/ε
         context.residual(self.x, z);
         context.resolve(u, z, |column| column.variance);
-        if context.shared.calibrated {
+        if context.columns[0].pure_noise.is_some() || (!linear && (distrusted || learning.is_open())) {
             let ticket = context.measure(&[Dot(u, z), Dot(u, u)])?;
-            context.calibrate(ticket, |column: &Column, node| {
-                let weight = 1.0 / (column.noise + column.variance * node);
-                [weight, weight * weight]
+            context.read(ticket, |_, column, energies| {
+                let modes = spectrum.bins.points().map(|(node, weight)| {
+                    let inverse = 1.0 / (column.noise + column.variance * node);
+                    (node, weight / node, [inverse, inverse * inverse])
+                });
+                let (variance, noise) = calibrate(modes, [energies[0], energies[1]], reals, column.belief());
+                column.noise = noise.max(column.noise_floor);
+                if !linear {
+                    column.variance = variance;
+                }
             });
             context.resolve(u, z, |column| column.variance);
         }

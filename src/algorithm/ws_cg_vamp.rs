@@ -96,7 +96,7 @@ impl Iteration for WsCgVamp {
             self.inner_step(context)?;
         }
         let spectrum = context.shared.spectrum;
-        self.output.conclude(context, self.u.back, |column: &Column| {
+        self.output.conclude(context, (self.u.vector, self.u.back), |column: &Column| {
             heavy_ball_step(spectrum, column, crate::knob("CF", MOMENTUM_SHARE))
         })
     }

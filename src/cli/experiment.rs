@@ -1,13 +1,14 @@
 //! The paper's random problems: A = ΣΠF with geometric singular values, and x drawn from a prior.
 
-use super::problem::Structured;
+use super::problem::{Problem, Structured};
 use crate::array::{Array, Values};
 use crate::error::{Result, ensure};
 use crate::operator::{Operator, Transform};
+use crate::predict::StateEvolution;
 use crate::prior::fit::{self, Units};
 use crate::prior::model::Model;
 use crate::prior::{Family, Prior};
-use crate::random::{Generator, Stream, generator, normal, sign, uniform};
+use crate::random::{Generator, Stream, derived_seed, generator, normal, sign, uniform};
 use crate::solver::products::assemble;
 use num_complex::Complex64;
 
@@ -46,9 +47,14 @@ impl Experiment {
         Ok(Self { n, m, kappa, snr_db, transform, prior: prior.unwrap_or(&paper).with_defaults() })
     }
 
+    /// Whether A is.
+    pub fn is_complex(&self) -> bool {
+        matches!(self.transform, Transform::Dft | Transform::Idft)
+    }
+
     /// One if x is real, two if it is complex.
     pub fn signal_parts(&self) -> usize {
-        1 + usize::from(self.prior.is_complex().unwrap_or(matches!(self.transform, Transform::Dft | Transform::Idft)))
+        1 + usize::from(self.prior.is_complex().unwrap_or(self.is_complex()))
     }
 
     /// σ² for a signal with this E|x|².
@@ -85,6 +91,27 @@ impl Experiment {
         Structured { transform: self.transform, n: self.n, m: self.m, signs, rows, gains: gains.into() }
     }
 
+    /// The state evolution of this spectrum and prior.
+    pub fn theory(&self, noise_variance: f64) -> Result<StateEvolution> {
+        let eigenvalues: Vec<f64> = self.gains().iter().map(|gain| gain * gain).collect();
+        StateEvolution::new(&eigenvalues, self.n, &self.prior, noise_variance, self.is_complex())
+    }
+
+    /// The problem that `simulate` makes from this seed, with its prior and noise known.
+    pub fn problem(&self, seed: u64, trials: usize) -> Result<Problem> {
+        crate::memory::reserve_check(96 * self.n.max(self.m) as u128 * trials as u128, "this many trials")?;
+        let (operator, seeds) = (self.matrix(seed, false).operator()?, trial_seeds(seed, trials));
+        let truth = self.signals(&seeds)?;
+        let y = measure(&operator, &truth, self.noise_variance(), &seeds)?;
+        Ok(Problem {
+            real_signal: self.signal_parts() == 1,
+            truth: Some(truth),
+            prior: self.prior.clone(),
+            noise_variance: Some(self.noise_variance()),
+            ..Problem::new(operator, y)
+        })
+    }
+
     /// One column from the prior for each seed: of shape (N) for one seed, and (N, B) for more.
     pub fn signals(&self, seeds: &[u64]) -> Result<Array> {
         let parts = self.signal_parts();
@@ -100,6 +127,10 @@ impl Experiment {
         };
         assemble(seeds.iter().map(column).collect(), self.n, seeds.len() == 1)
     }
+}
+
+pub(super) fn trial_seeds(seed: u64, trials: usize) -> Vec<u64> {
+    (0..trials as u64).map(|trial| derived_seed(seed, trial)).collect()
 }
 
 /// y = Ax + n, with each column's noise from its own seed.

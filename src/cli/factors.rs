@@ -67,7 +67,7 @@ impl Factors {
             source.is_some() || !self.is_empty(),
             "there is no operator: give --matrix FILE, or --transform with --rows"
         );
-        let matrix = source.map(|source| self.read_matrix(source, measurements)).transpose()?;
+        let matrix = source.map(|source| matrix_operator(source, self.transpose_matrix, measurements)).transpose()?;
         let vector =
             |source: &Option<Source>, name| source.as_ref().map(|source| io::read_vector(source, &[name])).transpose();
         let (gains, signs) = (vector(&self.gains, "gains")?, vector(&self.signs, "signs")?);
@@ -130,25 +130,26 @@ impl Factors {
         );
         Ok(rows)
     }
+}
 
-    fn read_matrix(&self, source: &Source, measurements: usize) -> Result<Operator> {
-        let operator = match io::read(source, &["A", "H", "Phi"])? {
-            Data::Sparse(matrix) if self.transpose_matrix => {
-                let (rows, columns): (Vec<usize>, Vec<usize>) = matrix.places().unzip();
-                SparseMatrix::from_triplets((matrix.columns, matrix.rows), &columns, &rows, matrix.values)
-                    .and_then(Operator::sparse)
-            }
-            Data::Sparse(matrix) => Operator::sparse(matrix),
-            Data::Dense(array) => match *array.shape() {
-                [] => Array::new([1, 1], array.into_values()),
-                [len] => Array::new(if measurements == 1 { [1, len] } else { [len, 1] }, array.into_values()),
-                [_, _] if self.transpose_matrix => transposed(&array),
-                _ => Ok(array),
-            }
-            .and_then(Operator::try_from),
-        };
-        operator.map_err(about(source))
-    }
+/// The matrix in a file. A vector is a row if there is one measurement, and otherwise a column.
+pub(super) fn matrix_operator(source: &Source, transpose: bool, measurements: usize) -> Result<Operator> {
+    let operator = match io::read(source, &["A", "H", "Phi"])? {
+        Data::Sparse(matrix) if transpose => {
+            let (rows, columns): (Vec<usize>, Vec<usize>) = matrix.places().unzip();
+            SparseMatrix::from_triplets((matrix.columns, matrix.rows), &columns, &rows, matrix.values)
+                .and_then(Operator::sparse)
+        }
+        Data::Sparse(matrix) => Operator::sparse(matrix),
+        Data::Dense(array) => match *array.shape() {
+            [] => Array::new([1, 1], array.into_values()),
+            [len] => Array::new(if measurements == 1 { [1, len] } else { [len, 1] }, array.into_values()),
+            [_, _] if transpose => transposed(&array),
+            _ => Ok(array),
+        }
+        .and_then(Operator::try_from),
+    };
+    operator.map_err(about(source))
 }
 
 /// The transpose of a two-dimensional array, without conjugation.

@@ -1,16 +1,20 @@
 //! The `mamp` command: one file per subcommand, and the pieces that they share. `docs/command-line.md` is the manual.
 
+mod bench;
 mod devices;
 mod experiment;
 mod factors;
+mod figures;
 mod method;
 mod outputs;
 mod plot;
+mod predict;
 mod problem;
 mod report;
 mod saved;
 mod simulate;
 mod solve;
+mod sweep;
 mod terminal;
 
 use crate::error::{Error, Result};
@@ -32,6 +36,14 @@ enum Command {
     Solve(Box<solve::Solve>),
     /// Make a random problem and solve it; with no arguments, the paper's experiment
     Simulate(Box<simulate::Simulate>),
+    /// The error that state evolution predicts, without solving
+    Predict(Box<predict::Predict>),
+    /// Error curves by Monte Carlo, over a grid of problems
+    Sweep(Box<sweep::Sweep>),
+    /// Draw the paper's figures, and one of every algorithm
+    Figures(figures::Figures),
+    /// Time the CPU against each GPU adapter
+    Bench(bench::Bench),
     /// List the GPU adapters
     Devices(devices::Devices),
 }
@@ -73,6 +85,10 @@ fn run(arguments: Vec<OsString>) -> Result<Exit> {
     match command {
         Command::Solve(solve) => solve.run(),
         Command::Simulate(simulate) => simulate.run(),
+        Command::Predict(predict) => predict.run(),
+        Command::Sweep(sweep) => sweep.run(),
+        Command::Figures(figures) => figures.run(),
+        Command::Bench(bench) => bench.run(),
         Command::Devices(devices) => devices.run(),
     }
 }

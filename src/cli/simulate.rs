@@ -1,6 +1,6 @@
 //! `mamp simulate`
 
-use super::experiment::{DEFAULT_KAPPA, DEFAULT_N, DEFAULT_SNR_DB, Experiment, measure};
+use super::experiment::{DEFAULT_KAPPA, DEFAULT_N, DEFAULT_SNR_DB, Experiment, measure, trial_seeds};
 use super::method::{ALGORITHMS, Method};
 use super::outputs::Outputs;
 use super::problem::{Problem, Shape, Structured};
@@ -12,7 +12,6 @@ use crate::io;
 use crate::operator::basis::Basis;
 use crate::operator::{Operator, Transform};
 use crate::prior::Prior;
-use crate::random::derived_seed;
 use std::path::PathBuf;
 
 #[derive(clap::Args)]
@@ -89,7 +88,7 @@ impl Simulate {
         let experiment = Experiment::new((n, self.m), self.kappa, self.snr_db, self.transform, self.prior.as_ref())?;
         crate::memory::reserve_check(96 * n.max(experiment.m) as u128 * self.trials as u128, "this many trials")?;
         let basis = self.basis.or(image.is_some().then_some(Basis::Db4));
-        let seeds = |count: usize| (0..count as u64).map(|trial| derived_seed(self.seed, trial)).collect::<Vec<_>>();
+        let seeds = |count: usize| trial_seeds(self.seed, count);
 
         let (truth, noise_variance, prior) = match image {
             Some(image) => {

@@ -3,11 +3,9 @@
 //! Along an eigenvector of G, z has the variance σ² + vλ. Two weighted energies of z separate the two terms as far
 //! as the eigenvalues differ, and the denoiser's own claim for v settles the rest.
 
-use super::spectrum::Spectrum;
-
 /// How far the denoiser's claim for v is trusted, as a relative standard error.
 const CLAIM_ERROR: f64 = 0.25;
-/// The range of a learned σ², relative to ‖z‖²/M.
+/// The range of a learned σ², relative to the value that would explain all of z.
 const NOISE_RANGE: (f64, f64) = (1e-4, 0.98);
 
 /// Measurements that hold no signal at all.
@@ -17,13 +15,8 @@ pub(crate) struct PureNoise {
     pub count: f64,
 }
 
-/// (1/N) zᴴf(G)z for two functions f.
-pub(crate) struct Energies<F> {
-    pub values: [f64; 2],
-    pub weights: F,
-    /// N.
-    pub reals: f64,
-}
+/// An eigenvalue of G, how often it occurs per real of x, and its weight in each of the two energies.
+pub(crate) type Mode = (f64, f64, [f64; 2]);
 
 /// What is believed before the residual is seen.
 #[derive(Clone, Copy)]
@@ -34,58 +27,56 @@ pub(crate) struct Belief {
     pub pure_noise: Option<PureNoise>,
 }
 
-/// The pair (v, σ²) by generalised least squares.
+/// The pair (v, σ²) by generalised least squares, from two energies Σ weight·z²/N of a problem with N `reals`.
 pub(crate) fn calibrate(
-    spectrum: &Spectrum,
-    energies: Energies<impl Fn(f64) -> [f64; 2]>,
+    modes: impl Iterator<Item = Mode> + Clone,
+    energies: [f64; 2],
+    reals: f64,
     belief: Belief,
 ) -> (f64, f64) {
-    let Energies { values, weights, reals } = energies;
-    let on_v = [0, 1].map(|a| spectrum.bins.sum(|node| weights(node)[a]));
-    let on_noise = [0, 1].map(|a| spectrum.trace(|node| weights(node)[a]));
+    let (mut on_v, mut on_noise) = ([0.0; 2], [0.0; 2]);
+    for (node, count, weights) in modes.clone() {
+        on_v = [0, 1].map(|a| on_v[a] + count * node * weights[a]);
+        on_noise = [0, 1].map(|a| on_noise[a] + count * weights[a]);
+    }
     // The belief may be far off in scale, so the sampling errors are taken at the level seen.
-    let level = values[0] / (belief.variance * on_v[0] + belief.noise * on_noise[0]);
+    let level = energies[0] / (belief.variance * on_v[0] + belief.noise * on_noise[0]);
     if !level.is_normal() {
         return (belief.variance, belief.noise);
     }
     let (v_seen, noise_seen) = (level * belief.variance, level * belief.noise);
-    let [c00, c01, c11] = [(0, 0), (0, 1), (1, 1)].map(|(a, b)| {
-        let term = |node: f64| weights(node)[a] * weights(node)[b] * (noise_seen + v_seen * node).powi(2);
-        2.0 / reals * spectrum.trace(term) * if a == b { 1.0 + 1e-5 } else { 1.0 }
+    let [c00, c01, c11] = modes.fold([0.0; 3], |[c00, c01, c11], (node, count, [a, b])| {
+        let spread = 2.0 / reals * count * (noise_seen + v_seen * node).powi(2);
+        [c00 + spread * a * a * (1.0 + 1e-5), c01 + spread * a * b, c11 + spread * b * b * (1.0 + 1e-5)]
     });
     let inner = |a: [f64; 2], b: [f64; 2]| {
         (a[0] * b[0] * c11 - (a[0] * b[1] + a[1] * b[0]) * c01 + a[1] * b[1] * c00) / (c00 * c11 - c01 * c01)
     };
     // The normal equations: [vv, vn; vn, nn]·(v, σ²) = (vz, nz).
-    let (vv, vn, vz) = (inner(on_v, on_v), inner(on_v, on_noise), inner(on_v, values));
-    let (mut nn, mut nz) = (inner(on_noise, on_noise), inner(on_noise, values));
+    let (vv, vn, vz) = (inner(on_v, on_v), inner(on_v, on_noise), inner(on_v, energies));
+    let (mut nn, mut nz) = (inner(on_noise, on_noise), inner(on_noise, energies));
     // The claim's precision, given what the data alone say of v. It counts for less the more they contradict it.
     let trust = |precision: f64, pull: f64| {
-        let excess = if precision > 1e-9 * vv {
-            (pull / precision - belief.variance).abs() - 2.0 / precision.sqrt()
-        } else {
-            0.0
-        };
-        (CLAIM_ERROR * belief.variance).max(excess).powi(-2)
+        let excess = (pull / precision - belief.variance).abs() - 2.0 / precision.sqrt();
+        (CLAIM_ERROR * belief.variance).max(if precision > 1e-9 * vv { excess } else { 0.0 }).powi(-2)
     };
 
     let mut noise = belief.noise;
     if let Some(pure) = belief.pure_noise {
+        let direct = pure.energy / pure.count;
         if pure.energy > 0.0 {
-            let precision = 0.5 * pure.count / (pure.energy / pure.count).powi(2);
-            (nn, nz) = (nn + precision, nz + precision * pure.energy / pure.count);
+            (nn, nz) = (nn + 0.5 * pure.count / (direct * direct), nz + 0.5 * pure.count / direct);
         }
         let claim = trust(vv - vn * vn / nn, vz - vn * nz / nn);
         let precision = nn - vn * vn / (vv + claim);
         let fitted = (nz - vn * (vz + claim * belief.variance) / (vv + claim)) / precision;
         // Too large a σ² stalls the iteration and too small a one does not, so only a clear reading is taken whole.
-        let clear = (1.0 - 2.0 / (fitted * fitted * precision)).max(0.0) * fitted;
-        let ceiling = values[0] / on_noise[0];
-        let floor = NOISE_RANGE.0 * ceiling;
-        noise = if pure.count >= 8.0 && pure.energy > 0.0 {
-            clear.max(0.5 * pure.energy / pure.count)
+        let clear = (1.0 - crate::knob("GA", 2.0) / (fitted * fitted * precision)).max(0.0) * fitted;
+        let ceiling = energies[0] / on_noise[0];
+        noise = if pure.count >= 8.0 {
+            clear.max(0.5 * direct)
         } else {
-            clear.max(floor).min(NOISE_RANGE.1 * ceiling)
+            clear.max(NOISE_RANGE.0 * ceiling).min(NOISE_RANGE.1 * ceiling)
         };
     }
     let claim = trust(vv, vz - vn * noise);
@@ -99,10 +90,10 @@ mod tests {
     use approx::assert_relative_eq;
 
     fn read(eigenvalues: &[f64], (v, noise): (f64, f64), belief: Belief) -> (f64, f64) {
-        let spectrum = Spectrum::exact(eigenvalues, 0.5 / eigenvalues.len() as f64, 0.5);
-        let energy = |power| eigenvalues.iter().map(|l| l.powi(power) * (noise + v * l)).sum::<f64>();
-        let values = [0, 1].map(|power| energy(power) * 0.5 / eigenvalues.len() as f64);
-        calibrate(&spectrum, Energies { values, weights: |node| [1.0, node], reals: 1e6 }, belief)
+        let modes = eigenvalues.iter().map(|&node| (node, 0.5 / eigenvalues.len() as f64, [1.0, node]));
+        let energy =
+            |a: usize| modes.clone().map(|(node, count, weights)| count * weights[a] * (noise + v * node)).sum();
+        calibrate(modes.clone(), [energy(0), energy(1)], 1e6, belief)
     }
 
     #[test]

@@ -41,8 +41,6 @@ pub(crate) fn gradient_step(spectrum: &Spectrum, noise: f64, v: f64, xi: f64) ->
 /// One column's second-order bookkeeping.
 #[derive(Clone)]
 pub(crate) struct Gradient {
-    /// Σ_i f_i(λ_k), by which the noise enters u.
-    totals: Vec<f64>,
     /// Σ_ij V_ij f_i(λ_k) f_j(λ_k).
     energies: Vec<f64>,
     /// V for the stored vectors, in rows of `capacity`.
@@ -54,13 +52,7 @@ pub(crate) struct Gradient {
 impl Gradient {
     pub fn new(nodes: usize, capacity: usize) -> Self {
         let (square, scratch) = (capacity * capacity, nodes.max(capacity * capacity));
-        Self {
-            totals: vec![0.0; nodes],
-            energies: vec![0.0; nodes],
-            covariance: vec![0.0; square],
-            capacity,
-            scratch: vec![0.0; scratch],
-        }
+        Self { energies: vec![0.0; nodes], covariance: vec![0.0; square], capacity, scratch: vec![0.0; scratch] }
     }
 
     /// Takes the best step for the ledger's newest estimate, of variance v, and returns it with v^γ. The step is
@@ -83,7 +75,7 @@ impl Gradient {
         let rows = self.covariance.chunks_exact(self.capacity);
         let old_error: f64 = weights.iter().zip(rows).map(|(weight, row)| weight * dot(weights, row)).sum();
         let (mut cross, mut square) = (0.0, 0.0);
-        for ((node, weight), (total, energy)) in rule.points().zip(self.totals.iter().zip(&self.energies)) {
+        for ((node, weight), (total, energy)) in rule.points().zip(ledger.response.totals().zip(&self.energies)) {
             cross += weight * factor(node) * total * (noise + v * node);
             square += weight * factor(node).powi(2) * (noise * total * total + node * energy);
         }
@@ -100,18 +92,20 @@ impl Gradient {
             }
             None => (Step { gain: 1.0 / w0, ..Step::default() }, quadratic.memoryless_variance()),
         };
-        ledger.apply(rule, step);
-        for (node, (total, energy)) in rule.nodes.iter().zip(self.totals.iter_mut().zip(&mut self.energies)) {
+        for (node, (total, energy)) in rule.nodes.iter().zip(ledger.response.totals().zip(&mut self.energies)) {
             let factor = step.keep + step.slope * node;
-            *energy = factor * factor * *energy + v * step.gain * (2.0 * factor * *total + step.gain);
-            *total = factor * *total + step.gain;
+            *energy = factor * factor * *energy + v * step.gain * (2.0 * factor * total + step.gain);
         }
+        ledger.apply(rule, step);
         (step, variance)
     }
 
     /// Adds `shift` to the covariance of every pair of past estimates, as a new reading of the noise does.
     pub fn shift(&mut self, ledger: &Ledger, shift: f64) {
-        self.energies.iter_mut().zip(&self.totals).for_each(|(energy, total)| *energy += shift * total * total);
+        self.energies
+            .iter_mut()
+            .zip(ledger.response.totals())
+            .for_each(|(energy, total)| *energy += shift * total * total);
         for (row, mass) in self.covariance.chunks_exact_mut(self.capacity).zip(&ledger.masses) {
             row.iter_mut().zip(&ledger.masses).for_each(|(entry, other)| *entry += shift * mass * other);
         }

@@ -4,6 +4,7 @@
 //! f_i at the spectral nodes and mirrors every operation on u. Then p_i = Σ_k ω_k f_i(λ_k) are the weights that
 //! make r = (Aᴴu + Σ p_i x_i)/ε orthogonal to the errors of all the x_i. In GD-MAMP, p_i = η_{t,i} χ_{t−i}.
 
+use super::response::Response;
 use super::spectrum::Rule;
 
 /// How many future steps stand for all of them in a fold.
@@ -28,12 +29,19 @@ pub(crate) struct Ledger {
     pub masses: Vec<f64>,
     /// The size of each stored vector's error, roughly.
     sizes: Vec<f64>,
+    pub response: Response,
 }
 
 impl Ledger {
-    pub fn new(nodes: usize, capacity: usize) -> Self {
-        let reserved = |len| Vec::with_capacity(len);
-        Self { nodes, rows: reserved(2 * nodes * capacity), masses: reserved(capacity), sizes: reserved(capacity) }
+    pub fn new(rule: &Rule, capacity: usize) -> Self {
+        let nodes = rule.nodes.len();
+        Self {
+            nodes,
+            rows: Vec::with_capacity(2 * nodes * capacity),
+            masses: Vec::with_capacity(capacity),
+            sizes: Vec::with_capacity(capacity),
+            response: Response::new(rule),
+        }
     }
 
     /// Records a new estimate, whose error has about this variance.
@@ -44,6 +52,7 @@ impl Ledger {
     }
 
     pub fn apply(&mut self, rule: &Rule, step: Step) {
+        self.response.apply(rule, step);
         let newest = self.masses.len() - 1;
         for (slot, row) in self.rows.chunks_exact_mut(2 * self.nodes).enumerate() {
             let input = if slot == newest { step.gain } else { 0.0 };
@@ -206,7 +215,7 @@ mod tests {
         let chi = |k: usize| eigenvalues.iter().map(|l| l * (1.0 - l / centre).powi(k as i32)).sum::<f64>() / 8192.0;
         let chi: Vec<f64> = (0..steps).map(chi).collect();
 
-        let (mut ledger, mut folder) = (Ledger::new(rule.nodes.len(), 32), Folder::new(rule.nodes.len(), 32));
+        let (mut ledger, mut folder) = (Ledger::new(rule, 32), Folder::new(rule.nodes.len(), 32));
         let mut stored: Vec<Vec<f64>> = Vec::new();
         let mut etas: Vec<f64> = Vec::new();
         for t in 0..steps {

@@ -7,6 +7,7 @@ pub(crate) mod calibration;
 pub(crate) mod damping;
 pub(crate) mod gradient;
 pub(crate) mod ledger;
+pub(crate) mod response;
 pub(crate) mod spectrum;
 pub(crate) mod taps;
 pub(crate) mod unscaled;

@@ -109,6 +109,8 @@ pub(crate) struct Spectrum {
     pub ratio: f64,
     /// The rank of G over N.
     rank: f64,
+    /// How far that may be off.
+    count_error: f64,
 }
 
 impl Spectrum {
@@ -122,15 +124,35 @@ impl Spectrum {
         let width = |value: f64| (0.05 * value.min(max - value)).clamp(1e-9 * max, 2e-3 * max);
         let fine = Rule::binned(&positive, share, width);
         let rank = positive.len() as f64 * share;
-        Self { mass: bins.sum(|_| 1.0), bins, fine, gauss: OnceLock::new(), min: positive[0], max, ratio, rank }
+        Self {
+            mass: bins.sum(|_| 1.0),
+            bins,
+            fine,
+            gauss: OnceLock::new(),
+            min: positive[0],
+            max,
+            ratio,
+            rank,
+            count_error: 1e-9,
+        }
     }
 
-    /// From a rule that probes gave, and a bound on the largest eigenvalue.
-    pub fn estimated(rule: Rule, max: f64, ratio: f64) -> Self {
+    /// From a rule that probes of `probed` reals in all gave, and a bound on the largest eigenvalue.
+    pub fn estimated(rule: Rule, max: f64, ratio: f64, probed: f64) -> Self {
         let rule = rule.reduced(MAX_NODES);
         let min = rule.nodes.iter().copied().fold(max, f64::min);
         let (mass, rank) = (rule.sum(|_| 1.0), rule.sum(|node| 1.0 / node));
-        Self { fine: rule.clone(), gauss: rule.clone().into(), bins: rule, min, max, mass, ratio, rank }
+        Self {
+            fine: rule.clone(),
+            gauss: rule.clone().into(),
+            bins: rule,
+            min,
+            max,
+            mass,
+            ratio,
+            rank,
+            count_error: 3.0 * (2.0 * rank / probed).sqrt(),
+        }
     }
 
     /// The nodes at which the memory algorithms track their polynomials.
@@ -146,10 +168,13 @@ impl Spectrum {
         0.5 * (self.min + self.max)
     }
 
-    /// (1/N) tr f(G), zero eigenvalues included.
-    pub fn trace(&self, f: impl Fn(f64) -> f64) -> f64 {
-        let zeros = self.ratio - self.rank;
-        self.bins.sum(|node| f(node) / node) + if zeros.abs() > 1e-12 { zeros * f(0.0) } else { 0.0 }
+    /// The Gauss rule's nodes and then zero, each with how often it occurs per real of x. Zero stands for the
+    /// eigenvalues that are too small for the rule to resolve, if they are clearly there.
+    pub fn counts(&self) -> impl Iterator<Item = (f64, f64)> + Clone + '_ {
+        let counted = self.gauss().sum(|node| 1.0 / node);
+        let zeros = self.ratio - counted;
+        let (scale, zeros) = if zeros > self.count_error { (1.0, zeros) } else { (self.ratio / counted, 0.0) };
+        self.gauss().points().map(move |(node, weight)| (node, scale * weight / node)).chain([(0.0, zeros)])
     }
 
     /// ε = (1/N) tr G(σ² + vG)⁻¹, which makes the LMMSE step unbiased.

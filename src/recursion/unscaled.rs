@@ -4,6 +4,7 @@
 
 use super::gradient::{Quadratic, gradient_step};
 use super::ledger::Step;
+use super::response::Response;
 use super::spectrum::Spectrum;
 
 /// w_k for as many k as `iterations` need, up to the first that f64 cannot hold.
@@ -18,11 +19,16 @@ pub(crate) fn moments(spectrum: &Spectrum, iterations: usize) -> Vec<f64> {
 pub(crate) struct Unscaled {
     varthetas: Vec<f64>,
     variances: Vec<f64>,
+    pub response: Response,
 }
 
 impl Unscaled {
-    pub fn new(capacity: usize) -> Self {
-        Self { varthetas: Vec::with_capacity(capacity), variances: Vec::with_capacity(capacity) }
+    pub fn new(spectrum: &Spectrum, capacity: usize) -> Self {
+        Self {
+            varthetas: Vec::with_capacity(capacity),
+            variances: Vec::with_capacity(capacity),
+            response: Response::new(spectrum.gauss()),
+        }
     }
 
     /// The step for a new estimate of variance v, with v^γ; or `None` if a number has overflowed.
@@ -51,6 +57,7 @@ impl Unscaled {
             step.gain = quadratic.optimum().unwrap_or(1.0);
         }
         self.varthetas.push(step.gain);
+        self.response.apply(spectrum.gauss(), step);
         Some((step, quadratic.variance(step.gain)))
     }
 

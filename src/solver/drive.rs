@@ -81,14 +81,13 @@ impl Run<'_> {
         let learning = Learning::new(prior, is_gaussian || band_entries.len() > 1);
         let is_uniform = band_entries.len() == 1 || !learning.any();
         let linear = is_gaussian && is_uniform && self.system.layout.scales.is_none();
-        let is_doubted = learning.is_open() || self.strategy.cautious || matches!(prior.family, Family::Custom(_));
-        let calibrated = self.options.noise_variance.is_none() || (is_doubted && !linear);
+        let distrusted = !linear && (self.strategy.cautious || matches!(prior.family, Family::Custom(_)));
         Shared {
             spectrum: self.spectrum,
             reals: self.system.signal().reals() as f64,
             band_entries,
             learning,
-            calibrated,
+            distrusted,
             linear,
         }
     }
@@ -130,7 +129,7 @@ impl Run<'_> {
             ..Column::default()
         };
         let room = self.max_iterations().min(RESERVED_ITERATIONS);
-        let is_learning = shared.calibrated || shared.learning.is_open();
+        let is_learning = start.pure_noise.is_some() || shared.distrusted || shared.learning.is_open();
         Outcome {
             r: Vec::new(),
             input_variances: vec![state.input_variance],

@@ -101,5 +101,5 @@ pub(super) fn estimate(backend: &mut dyn Backend, system: &System, rho: f64, see
         let correction = (mass / rule.sum(|_| 1.0)).min(1.0 / rule.sum(|node| 1.0 / node));
         rule.weights.iter_mut().for_each(|weight| *weight *= correction);
     }
-    Ok((Spectrum::estimated(rule, max, system.ratio()), products))
+    Ok((Spectrum::estimated(rule, max, system.ratio(), (probes * reals) as f64), products))
 }

@@ -5,6 +5,9 @@ mod attempt;
 mod balance;
 mod drive;
 mod estimate;
+#[doc(hidden)]
+#[allow(missing_docs)]
+pub mod kernels;
 mod monitor;
 pub(crate) mod options;
 mod plan;
@@ -15,6 +18,8 @@ mod start;
 mod strategy;
 mod svd;
 mod system;
+#[cfg(test)]
+mod tests;
 mod verdict;
 
 use crate::array::Array;
@@ -66,7 +71,7 @@ impl<'a> Watch<'a> {
 }
 
 /// Threads for a job of about `size` elements. A pool of its own, unlike the global one, survives a fork.
-fn pool(threads: Option<usize>, size: usize) -> Result<ThreadPool> {
+pub(crate) fn pool(threads: Option<usize>, size: usize) -> Result<ThreadPool> {
     let available = std::thread::available_parallelism().map_or(1, usize::from);
     let threads = threads.unwrap_or(available.min(size.div_ceil(1 << 14)));
     let builder = rayon::ThreadPoolBuilder::new().num_threads(threads.max(1));

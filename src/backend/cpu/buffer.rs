@@ -1,9 +1,8 @@
 //! Zeroed memory that starts on a cache line, and whose untouched pages cost nothing.
 
 use super::real::Real;
+use super::simd::CACHE_LINE;
 use std::ops::{Deref, DerefMut};
-
-const CACHE_LINE: usize = 64;
 
 #[derive(Default)]
 pub(super) struct Buffer<T> {

@@ -8,7 +8,7 @@ use crate::backend::Vector;
 use pulp::Simd;
 
 /// The most terms that are read side by side. The prefetchers follow only so many streams.
-const STREAMS: usize = 8;
+const STREAMS: usize = 12;
 /// Registers of the sum that stay loaded while the terms go by.
 const UNROLL: usize = 8;
 

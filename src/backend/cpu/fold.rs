@@ -35,17 +35,29 @@ pub(super) fn fold<T: Real>(
 
 fn fold_runs<T: Real>(runs: &mut [&mut [T]], matrix: &[f64], scratch: &mut [T]) {
     let (count, len) = (runs.len(), runs[0].len());
+    let rows = || matrix.chunks_exact(count).enumerate();
+    // A vector that no other row reads is updated where it lies. The others' results wait in the scratch.
+    let in_place: [bool; MAX_FOLDED] =
+        std::array::from_fn(|term| term < count && rows().all(|(row, weights)| row == term || weights[term] == 0.0));
     for start in (0..len).step_by(TILE) {
         let tile = TILE.min(len - start);
-        for (weights, result) in matrix.chunks_exact(count).zip(scratch.chunks_exact_mut(tile)) {
-            weighted_sum(
-                result,
-                T::ZERO,
-                runs.iter().zip(weights).map(|(run, &weight)| (&run[start..], T::of(weight))),
-            );
+        for ((row, weights), waiting) in rows().zip(scratch.chunks_exact_mut(tile)) {
+            if in_place[row] {
+                let own = std::mem::take(&mut runs[row]);
+                weighted_sum(&mut own[start..][..tile], T::of(weights[row]), terms(runs, weights, start));
+                runs[row] = own;
+            } else {
+                weighted_sum(waiting, T::ZERO, terms(runs, weights, start));
+            }
         }
-        for (run, result) in runs.iter_mut().zip(scratch.chunks_exact(tile)).take(matrix.len() / count) {
-            run[start..][..tile].copy_from_slice(result);
+        for ((row, _), waiting) in rows().zip(scratch.chunks_exact(tile)).filter(|((row, _), _)| !in_place[*row]) {
+            runs[row][start..][..tile].copy_from_slice(waiting);
         }
     }
+}
+
+/// Leaves out a run that has been taken to be written.
+fn terms<'a, T: Real>(runs: &'a [&mut [T]], weights: &'a [f64], start: usize) -> impl Iterator<Item = (&'a [T], T)> {
+    let used = runs.iter().zip(weights).filter(|(run, weight)| **weight != 0.0 && !run.is_empty());
+    used.map(move |(run, &weight)| (&run[start..], T::of(weight)))
 }

@@ -6,9 +6,7 @@ use num_complex::Complex;
 use std::ops::{AddAssign, MulAssign};
 
 /// f32 or f64.
-pub(super) trait Real:
-    Lanewise + rustfft::FftNum + faer::traits::ComplexField + Default + PartialOrd + AddAssign + MulAssign
-{
+pub(super) trait Real: Lanewise + rustfft::FftNum + Default + PartialOrd + AddAssign + MulAssign {
     const ZERO: Self;
     const ONE: Self;
 

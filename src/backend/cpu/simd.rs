@@ -9,6 +9,9 @@ use pulp::Simd;
 use std::f64::consts::{LN_2, LOG2_E};
 use std::ops::{Add, AddAssign, Div, Mul, Sub};
 
+/// In bytes.
+pub(super) const CACHE_LINE: usize = 64;
+
 /// Evaluates `|simd| body` with the best instruction set of this processor.
 macro_rules! vectorize {
     (|$simd:pat_param| $body:expr) => {
@@ -34,6 +37,19 @@ macro_rules! vectorize {
 
 pub(super) use vectorize;
 
+/// Asks for values to be brought near the processor, without waiting for them.
+#[cfg(target_arch = "x86_64")]
+#[inline(always)]
+pub(super) fn prefetch<T>(values: &[T]) {
+    let Some(sse) = pulp::core_arch::x86::Sse::try_new() else { return };
+    for value in values.iter().step_by(CACHE_LINE / size_of::<T>()).chain(values.last()) {
+        sse._mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(std::ptr::from_ref(value).cast());
+    }
+}
+
+#[cfg(not(target_arch = "x86_64"))]
+pub(super) fn prefetch<T>(_: &[T]) {}
+
 /// pulp's operations, under one name for both precisions.
 pub(super) trait Lanewise: Pod {
     type Lanes<S: Simd>: Pod;
@@ -53,6 +69,7 @@ pub(super) trait Lanewise: Pod {
     fn minus<S: Simd>(simd: S, operands: [Self::Lanes<S>; 2]) -> Self::Lanes<S>;
     fn times<S: Simd>(simd: S, operands: [Self::Lanes<S>; 2]) -> Self::Lanes<S>;
     fn over<S: Simd>(simd: S, operands: [Self::Lanes<S>; 2]) -> Self::Lanes<S>;
+    fn larger<S: Simd>(simd: S, operands: [Self::Lanes<S>; 2]) -> Self::Lanes<S>;
     fn times_plus<S: Simd>(simd: S, operands: [Self::Lanes<S>; 3]) -> Self::Lanes<S>;
     /// If a < b then c, else d.
     fn select_less<S: Simd>(simd: S, operands: [Self::Lanes<S>; 4]) -> Self::Lanes<S>;
@@ -71,7 +88,7 @@ macro_rules! forward_to_pulp {
 
 macro_rules! implement_lanewise {
     ($real:ident, $bits:ty, $lanes:ident, $degree:literal, $cutoff:literal; $splat:ident, $sum:ident, $sqrt:ident,
-     $add:ident, $sub:ident, $mul:ident, $div:ident, $mul_add:ident, $less:ident, $select:ident) => {
+     $add:ident, $sub:ident, $mul:ident, $div:ident, $max:ident, $mul_add:ident, $less:ident, $select:ident) => {
         impl Lanewise for $real {
             type Lanes<S: Simd> = S::$lanes;
 
@@ -84,6 +101,7 @@ macro_rules! implement_lanewise {
                 minus(a, b; 2) => $sub,
                 times(a, b; 2) => $mul,
                 over(a, b; 2) => $div,
+                larger(a, b; 2) => $max,
                 times_plus(a, b, c; 3) => $mul_add
             );
 
@@ -119,9 +137,9 @@ macro_rules! implement_lanewise {
 }
 
 implement_lanewise!(f32, u32, f32s, 7, -64.0; splat_f32s, reduce_sum_f32s, sqrt_f32s,
-    add_f32s, sub_f32s, mul_f32s, div_f32s, mul_add_e_f32s, less_than_f32s, select_f32s);
+    add_f32s, sub_f32s, mul_f32s, div_f32s, max_f32s, mul_add_e_f32s, less_than_f32s, select_f32s);
 implement_lanewise!(f64, u64, f64s, 13, -500.0; splat_f64s, reduce_sum_f64s, sqrt_f64s,
-    add_f64s, sub_f64s, mul_f64s, div_f64s, mul_add_e_f64s, less_than_f64s, select_f64s);
+    add_f64s, sub_f64s, mul_f64s, div_f64s, max_f64s, mul_add_e_f64s, less_than_f64s, select_f64s);
 
 /// One register of reals.
 #[derive(Clone, Copy)]
@@ -166,6 +184,11 @@ impl<T: Real, S: Simd> Pack<T, S> {
     #[inline(always)]
     pub fn sqrt(self) -> Self {
         self.with(T::root(self.simd, self.lanes))
+    }
+
+    #[inline(always)]
+    pub fn max(self, other: Self) -> Self {
+        self.with(T::larger(self.simd, [self.lanes, other.lanes]))
     }
 
     /// self·factor + addend.

@@ -93,8 +93,7 @@ fn find_shares<T: Real, S: Simd, const P: usize>(simd: S, tile: &Tile<T, P>, com
             }
             let exponent = distance * Pack::load(simd, &rows[PRECISION], at) * Pack::of(simd, -0.5);
             exponent.store(&mut rows[SHARE], at);
-            let peak = Pack::load(simd, &peaks, at);
-            peak.if_below(exponent, exponent, peak).store(&mut peaks, at);
+            Pack::load(simd, &peaks, at).max(exponent).store(&mut peaks, at);
         }
     }
     for rows in components.iter_mut() {

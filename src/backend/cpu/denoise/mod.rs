@@ -3,6 +3,7 @@
 mod custom;
 mod mixture;
 mod tile;
+mod truncated;
 mod two_components;
 
 use super::combine::weighted_sum;
@@ -20,8 +21,8 @@ use tile::Job;
 
 /// The most entries in one task.
 const PIECE: usize = 4096;
-/// Posteriors with no SIMD kernel take about as long as those of a mixture of this many components.
-const SCALAR_COST: usize = 64;
+/// Posteriors that are cut off at zero take about as long as those of a mixture of this many components.
+const TRUNCATED_COST: usize = 4;
 
 /// Entries of one band.
 struct Piece {
@@ -142,7 +143,7 @@ impl Denoiser {
         });
         let (cost, scratch) = match &request.models[0] {
             Model::Mixture { components, .. } => (components.len(), scratch(components.len())),
-            _ => (SCALAR_COST, 0),
+            _ => (TRUNCATED_COST, 0),
         };
         let load = Load { work: 6 * cost * store.active_reals(Side::Signal), scratch };
         workers.run(load, tasks, |(column, band, start, estimates, shares), scratch| {

@@ -1,6 +1,6 @@
 //! What all denoisers of single entries share: scaling a tile of entries in and out, and the sums over it.
 
-use super::{mixture, two_components};
+use super::{mixture, truncated, two_components};
 use crate::backend::cpu::real::Real;
 use crate::backend::cpu::simd::{Pack, vectorize};
 use crate::backend::cpu::workers::add_to;
@@ -69,7 +69,7 @@ impl<T: Real> Job<'_, T> {
                 (None, Model::Mixture { components, .. }) => {
                     mixture::posteriors(components.len(), self.variance, scaled, &mut tile, statistics, scratch);
                 }
-                (None, model) => tile.posteriors_one_by_one(model, self.variance, statistics),
+                (None, model) => truncated::posteriors(model, self.variance, &mut tile, statistics),
             }
             let estimates = estimates.each_mut().map(|estimate| &mut estimate[offset..][..count]);
             add_to(sums, &tile.store(inputs, estimates, scaled));
@@ -93,17 +93,6 @@ impl<T: Real, const P: usize> Tile<T, P> {
         if let Some(inverse_scales) = inverse_scales {
             self.inverse_scales[..self.len].copy_from_slice(inverse_scales);
             self.r.iter_mut().for_each(|r| r.iter_mut().zip(inverse_scales).for_each(|(r, &inverse)| *r *= inverse));
-        }
-    }
-
-    fn posteriors_one_by_one(&mut self, model: &Model, nominal: f64, statistics: &mut [f64]) {
-        for at in 0..self.len {
-            let (r, v) = ([self.r[0][at].wide(), 0.0], nominal * self.inverse_scales[at].wide().powi(2));
-            let posterior = model.posterior(r, v);
-            (self.mean[0][at], self.variance[at]) = (T::of(posterior.mean[0]), T::of(posterior.variance[0]));
-            if !statistics.is_empty() {
-                model.add_statistics(r, v, nominal, statistics);
-            }
         }
     }
 

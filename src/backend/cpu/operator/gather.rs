@@ -29,7 +29,11 @@ impl<T: Real> Map<T> for Gather {
         let [other, sources] = direction.order([&self.inverse[..], &self.indices]);
         let load = Load::of(6 * sources.len() * self.parts * batch.count());
         context.workers.run(load, batch.runs([other.len(), sources.len()], RUN), |(input, start, run), _| {
-            for (output, &source) in run.iter_mut().zip(&sources[start..]) {
+            let entries = run.iter_mut().zip(&sources[start..]);
+            if sources.len() <= other.len() {
+                return entries.for_each(|(output, &source)| *output = input[source as usize]);
+            }
+            for (output, &source) in entries {
                 // Which entries were dropped is as good as random, so a branch would be mispredicted.
                 let (source, zero) = (source as usize, &[T::ZERO][..]);
                 let (from, at) = std::hint::select_unpredictable(source < input.len(), (input, source), (zero, 0));

@@ -6,7 +6,7 @@
 use super::{Batch, Context, Direction, Map, Needs};
 use crate::array::Values;
 use crate::backend::cpu::real::Real;
-use crate::backend::cpu::simd::vectorize;
+use crate::backend::cpu::simd::{Pack, vectorize};
 use crate::backend::cpu::store::split_each;
 use crate::backend::cpu::workers::Load;
 use crate::error::Result;
@@ -14,6 +14,8 @@ use crate::memory::reserve_check;
 use crate::operator::chain::Space;
 use crate::sparse::SparseMatrix;
 use num_complex::Complex64;
+use pulp::Simd;
+use std::ops::Range;
 
 /// Rows are padded to a multiple of this many entries, each of which has a running sum of its own.
 const STRIDE: usize = 4;
@@ -152,24 +154,27 @@ impl<T: Real> Rows<T> {
         let load = Load::of(8 * STRIDE * groups * (self.indices.len() + self.len()));
         context.workers.run(load, tasks, |(group, first, mut runs), _| {
             if self.imaginary.is_empty() {
-                vectorize!(|_| self.multiply_rows::<W, false>(group, first, &mut runs));
+                vectorize!(|simd| self.multiply_rows::<_, W, false>(simd, group, first, &mut runs));
             } else if W > 1 {
-                vectorize!(|_| self.multiply_rows::<W, true>(group, first, &mut runs));
+                vectorize!(|simd| self.multiply_rows::<_, W, true>(simd, group, first, &mut runs));
             }
         });
     }
 
     #[inline(always)]
-    fn multiply_rows<const W: usize, const COMPLEX: bool>(
+    fn multiply_rows<S: Simd, const W: usize, const COMPLEX: bool>(
         &self,
+        simd: S,
         group: &[[T; W]],
         first: usize,
         runs: &mut [&mut [T]; W],
     ) {
         for (row, bounds) in self.starts[first..].windows(2).take(runs[0].len()).enumerate() {
-            let mut total = [T::ZERO; W];
-            for start in (bounds[0]..bounds[1]).step_by(TERMS) {
-                total = add(total, self.sum::<W, COMPLEX>(group, start..bounds[1].min(start + TERMS)));
+            let (mut start, mut total) = (bounds[0], [T::ZERO; W]);
+            while start < bounds[1] {
+                let end = bounds[1].min(start + TERMS);
+                total = add(total, self.sum::<S, W, COMPLEX>(simd, group, start..end));
+                start = end;
             }
             for (run, value) in runs.iter_mut().zip(total) {
                 if let Some(output) = run.get_mut(row) {
@@ -180,25 +185,53 @@ impl<T: Real> Rows<T> {
     }
 
     #[inline(always)]
-    fn sum<const W: usize, const COMPLEX: bool>(&self, group: &[[T; W]], strides: std::ops::Range<usize>) -> [T; W] {
+    fn sum<S: Simd, const W: usize, const COMPLEX: bool>(
+        &self,
+        simd: S,
+        group: &[[T; W]],
+        strides: Range<usize>,
+    ) -> [T; W] {
         let (indices, real) = (&self.indices[strides.clone()], &self.real[strides.clone()]);
         let imaginary = if COMPLEX { &self.imaginary[strides] } else { real };
         let [mut by_real, mut by_imaginary] = [[[T::ZERO; W]; STRIDE]; 2];
         for ((indices, real), imaginary) in indices.iter().zip(real).zip(imaginary) {
-            for at in 0..STRIDE {
-                let inputs = group[indices[at] as usize];
-                by_real[at] = add(by_real[at], inputs.map(|input| input * real[at]));
-                if COMPLEX {
-                    by_imaginary[at] = add(by_imaginary[at], inputs.map(|input| input * imaginary[at]));
-                }
+            let mut inputs = [[T::ZERO; W]; STRIDE];
+            for (inputs, &index) in inputs.iter_mut().zip(indices) {
+                *inputs = group[index as usize];
+            }
+            add_products(simd, &mut by_real, &inputs, real);
+            if COMPLEX {
+                add_products(simd, &mut by_imaginary, &inputs, imaginary);
             }
         }
-        let [real, imaginary] = [by_real, by_imaginary].map(|[a, b, c, d]| add(add(a, b), add(c, d)));
+        let [a, b, c, d] = by_real;
+        let real = add(add(a, c), add(b, d));
         if !COMPLEX {
             return real;
         }
         // Planes come in (real, imaginary) pairs, and i·(a + ib) = −b + ia.
+        let [a, b, c, d] = by_imaginary;
+        let imaginary = add(add(a, c), add(b, d));
         std::array::from_fn(|at| if at % 2 == 0 { real[at] - imaginary[at ^ 1] } else { real[at] + imaginary[at ^ 1] })
+    }
+}
+
+/// Does not fuse the multiplication, so that a group too narrow for a register rounds as the others do.
+#[inline(always)]
+fn add_products<T: Real, S: Simd, const W: usize>(
+    simd: S,
+    sums: &mut [[T; W]; STRIDE],
+    inputs: &[[T; W]; STRIDE],
+    values: &[T; STRIDE],
+) {
+    let (lanes, values) = (Pack::<T, S>::LANES, values.map(|value| [value; W]));
+    let (sums, inputs, values) = (sums.as_flattened_mut(), inputs.as_flattened(), values.as_flattened());
+    for register in 0..STRIDE * W / lanes {
+        let at = register * lanes;
+        (Pack::load(simd, sums, at) + Pack::load(simd, inputs, at) * Pack::load(simd, values, at)).store(sums, at);
+    }
+    for at in STRIDE * W / lanes * lanes..STRIDE * W {
+        sums[at] += inputs[at] * values[at];
     }
 }
 

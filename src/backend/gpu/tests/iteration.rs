@@ -63,14 +63,7 @@ impl Iteration {
     pub fn traffic(&mut self, fold: bool, learn: bool) -> GpuTraffic {
         let before = self.backend.traffic();
         self.run(fold, learn).unwrap();
-        let after = self.backend.traffic();
-        GpuTraffic {
-            dispatches: after.dispatches - before.dispatches,
-            submissions: after.submissions - before.submissions,
-            readbacks: after.readbacks - before.readbacks,
-            bytes_up: after.bytes_up - before.bytes_up,
-            bytes_down: after.bytes_down - before.bytes_down,
-        }
+        self.backend.traffic().since(before)
     }
 
     fn combine(&mut self, output: Vector, terms: &[Vector]) {

@@ -17,6 +17,7 @@ use crate::error::Result;
 use crate::operator::chain::Space;
 use crate::operator::dense::DenseMatrix;
 use entries::RealMatrix;
+use faer::MatMut;
 use sweep::Sweep;
 
 pub(super) struct Dense<T> {
@@ -130,11 +131,14 @@ impl<T: Real> Dense<T> {
 impl<T: Real> Map<T> for Dense<T> {
     fn needs(&self, columns: usize) -> Needs {
         let (planes, both_sides) = (columns * self.parts, self.matrix.width + self.matrix.height);
-        let shared = match self.sweeps(columns) {
-            true => 2 * planes * both_sides + sweep::partial_len(&self.matrix, planes),
-            false => blocked::padded(2 * planes) * both_sides,
-        };
-        Needs { shared, workers: 0 }
+        let staged = 2 * planes * both_sides;
+        if self.sweeps(columns) {
+            return Needs { shared: staged + sweep::partial_len(&self.matrix, planes), workers: 0 };
+        }
+        Needs {
+            shared: staged + blocked::interleaved_len(2 * planes, self.matrix.width.max(self.matrix.height)),
+            workers: rayon::current_num_threads() * blocked::scratch(2 * planes),
+        }
     }
 
     fn preferred_columns(&self) -> usize {
@@ -143,15 +147,15 @@ impl<T: Real> Map<T> for Dense<T> {
 
     fn apply(&mut self, direction: Direction, batch: Batch<T>, context: Context<T>) -> Result<()> {
         let (planes, sweeps) = (batch.count() * self.parts, self.sweeps(batch.active.len()));
-        let (mut sides, partial) = self.divide(context.shared, if sweeps { planes } else { blocked::padded(planes) });
+        let (mut sides, rest) = self.divide(context.shared, planes);
         let [input, output] = direction.order(sides.each_mut());
         self.stage(direction, batch.input_columns(), input, context.workers);
         if sweeps {
             let sweep = if direction == Direction::Forward { Sweep::Forward } else { Sweep::Adjoint };
             let [signal, measurement] = direction.order([&mut **input, &mut **output]);
-            sweep::run(&self.matrix, sweep, signal, measurement, partial, context.workers);
+            sweep::run(&self.matrix, sweep, signal, measurement, rest, context.workers);
         } else {
-            blocked::multiply(&self.matrix, direction, planes, input, output, context.workers);
+            blocked::multiply(&self.matrix, direction, input, output, rest, context.workers);
         }
         self.unstage(direction, output, batch.output_columns(), context.workers);
         Ok(())
@@ -160,4 +164,14 @@ impl<T: Real> Map<T> for Dense<T> {
     fn as_fused(&self, columns: usize) -> Option<&Self> {
         self.sweeps(columns).then_some(self)
     }
+}
+
+/// Cuts planes, the columns of a matrix, into strips of `height` entries, each with the number of its first entry.
+fn strips<T>(planes: MatMut<T>, height: usize) -> impl Iterator<Item = (usize, MatMut<T>)> {
+    let (len, mut rest) = (planes.nrows(), Some(planes));
+    (0..len).step_by(height).filter_map(move |first| {
+        let (strip, below) = rest.take()?.split_at_row_mut(height.min(len - first));
+        rest = Some(below);
+        Some((first, strip))
+    })
 }

@@ -3,16 +3,17 @@
 //! Entry i of a round trip's measurement depends on row i alone, so the row joins the adjoint product while it is
 //! still in the cache. Each slab of rows has its own sum for the adjoint, and these are added in order.
 
-use super::blocked::strips;
 use super::entries::RealMatrix;
+use super::strips;
 use crate::backend::cpu::combine::weighted_sum;
 use crate::backend::cpu::real::Real;
 use crate::backend::cpu::simd::{Pack, vectorize};
 use crate::backend::cpu::workers::{Load, RUN, Workers};
 use faer::MatMut;
 use pulp::Simd;
+use std::ops::Range;
 
-/// In one block of columns. Beyond this a matrix multiplication is quicker.
+/// In one block of columns. Beyond this a blocked product is quicker.
 pub(super) const MOST_PLANES: usize = 4;
 /// Rows that are read side by side.
 const ROWS: usize = 4;
@@ -69,49 +70,103 @@ pub(super) fn run<T: Real>(
     }
 }
 
-fn sweep_slab<T: Real>(rows: &[T], sweep: Sweep<T>, signal: &[T], mut measurement: MatMut<T>, sums: &mut [T]) {
-    let width = signal.len() / measurement.ncols();
+/// Each step takes the inner products of one block of rows while it adds the block before to the sums, so that the
+/// memory bus is never idle.
+fn sweep_slab<T: Real>(slab: &[T], sweep: Sweep<T>, signal: &[T], mut measurement: MatMut<T>, sums: &mut [T]) {
+    let (height, width) = (measurement.nrows(), signal.len() / measurement.ncols());
+    // The last block is filled up by repeating a row, with no weight.
+    let block = |first: usize| std::array::from_fn(|row| &slab[(first + row).min(height - 1) * width..][..width]);
     sums.fill(T::ZERO);
-    for (first, block) in (0..).step_by(ROWS).zip(rows.chunks(ROWS * width)) {
-        let count = block.len() / width;
-        let rows: [_; ROWS] = std::array::from_fn(|row| &block[row.min(count - 1) * width..][..width]);
+    for first in (0..height + ROWS).step_by(ROWS) {
         for (plane, signal) in signal.chunks(width).enumerate() {
             let weight = match sweep {
                 Sweep::Forward => T::ONE,
                 Sweep::Adjoint => T::ZERO,
                 Sweep::RoundTrip(weights) => weights[plane],
             };
-            if weight != T::ZERO {
-                for (row, dot) in (first..first + count).zip(vectorize!(|simd| dots(simd, rows, signal))) {
-                    let before = if sums.is_empty() { T::ZERO } else { measurement[(row, plane)] };
-                    measurement[(row, plane)] = before + weight * dot;
-                }
-            }
-            if let Some(sums) = sums.chunks_mut(width).nth(plane) {
-                weighted_sum(sums, T::ONE, (0..count).map(|row| (rows[row], measurement[(first + row, plane)])));
+            let ahead = (first < height && weight != T::ZERO).then(|| (block(first), signal));
+            let behind = first.checked_sub(ROWS).zip(sums.chunks_mut(width).nth(plane)).map(|(first, sums)| {
+                let weight = |row| if first + row < height { measurement[(first + row, plane)] } else { T::ZERO };
+                Addition { rows: block(first), weights: std::array::from_fn(weight), sums }
+            });
+            let dots = step(ahead, behind, width);
+            for (row, dot) in (first..height).zip(dots).filter(|_| ahead.is_some()) {
+                let before = if sums.is_empty() { T::ZERO } else { measurement[(row, plane)] };
+                measurement[(row, plane)] = before + weight * T::of(dot);
             }
         }
     }
 }
 
+type Block<'a, T> = [&'a [T]; ROWS];
+
+/// sums += Σ weight·row.
+struct Addition<'a, T> {
+    rows: Block<'a, T>,
+    weights: [T; ROWS],
+    sums: &'a mut [T],
+}
+
+/// Returns the inner products of the rows ahead with their signal.
+fn step<T: Real>(ahead: Option<(Block<T>, &[T])>, mut behind: Option<Addition<T>>, width: usize) -> [f64; ROWS] {
+    let mut dots = [0.0; ROWS];
+    vectorize!(|simd| {
+        // Separate calls, so that each loop is compiled without the others' work.
+        let done = match (ahead, &mut behind) {
+            (Some(ahead), Some(behind)) => step_over(simd, 0..width, Some(ahead), Some(behind), &mut dots),
+            (Some(ahead), None) => step_over(simd, 0..width, Some(ahead), None, &mut dots),
+            (None, behind) => step_over(simd, 0..width, None, behind.as_mut(), &mut dots),
+        };
+        step_over(pulp::Scalar::new(), done..width, ahead, behind.as_mut(), &mut dots);
+    });
+    dots
+}
+
+/// Covers the whole registers of a range of entries, and returns where they end.
 #[inline(always)]
-fn dots<T: Real, S: Simd>(simd: S, rows: [&[T]; ROWS], signal: &[T]) -> [T; ROWS] {
-    let lanes = Pack::<T, S>::LANES;
-    let (whole, mut totals) = (signal.len() / lanes * lanes, [0.0; ROWS]);
-    for start in (0..whole).step_by(SEGMENT) {
-        let mut sums = [Pack::splat(simd, T::ZERO); ROWS];
-        for at in (start..whole.min(start + SEGMENT)).step_by(lanes) {
-            let values = Pack::load(simd, signal, at);
-            for (sum, row) in sums.iter_mut().zip(rows) {
-                *sum = Pack::load(simd, row, at).mul_add(values, *sum);
+fn step_over<T: Real, S: Simd>(
+    simd: S,
+    entries: Range<usize>,
+    ahead: Option<(Block<T>, &[T])>,
+    mut behind: Option<&mut Addition<T>>,
+    dots: &mut [f64; ROWS],
+) -> usize {
+    let (lanes, zero) = (Pack::<T, S>::LANES, Pack::splat(simd, T::ZERO));
+    let end = entries.end - entries.len() % lanes;
+    for start in (entries.start..end).step_by(SEGMENT) {
+        // Slices of one known length spare the loop its bounds checks.
+        let len = SEGMENT.min(end - start);
+        let ahead = ahead.map(|(rows, signal)| (segments(rows, start, len), &signal[start..][..len]));
+        let mut behind = behind.as_mut().map(|behind| Addition {
+            rows: segments(behind.rows, start, len),
+            weights: behind.weights,
+            sums: &mut behind.sums[start..][..len],
+        });
+        let (mut at, mut products) = (0, [zero; ROWS]);
+        while at + lanes <= len {
+            if let Some((rows, signal)) = ahead {
+                let values = Pack::load(simd, signal, at);
+                for (product, row) in products.iter_mut().zip(rows) {
+                    *product = Pack::load(simd, row, at).mul_add(values, *product);
+                }
             }
+            if let Some(Addition { rows, weights, sums }) = &mut behind {
+                let mut block = zero;
+                for (row, &weight) in rows.iter().zip(&*weights) {
+                    block = Pack::load(simd, row, at).mul_add(Pack::splat(simd, weight), block);
+                }
+                (Pack::load(simd, sums, at) + block).store(sums, at);
+            }
+            at += lanes;
         }
-        for (total, sum) in totals.iter_mut().zip(sums) {
-            *total += sum.sum().wide();
+        for (dot, product) in dots.iter_mut().zip(products) {
+            *dot += product.sum().wide();
         }
     }
-    for at in whole..signal.len() {
-        totals.iter_mut().zip(rows).for_each(|(total, row)| *total += (row[at] * signal[at]).wide());
-    }
-    totals.map(T::of)
+    end
+}
+
+#[inline(always)]
+fn segments<T>([a, b, c, d]: Block<T>, start: usize, len: usize) -> Block<T> {
+    [&a[start..][..len], &b[start..][..len], &c[start..][..len], &d[start..][..len]]
 }

@@ -188,7 +188,14 @@ fn fold_pairs<T: Real>(
 #[inline(always)]
 fn reorder<T: Real>(samples: &[T], v: &mut [T]) {
     let (front, back) = v.split_at_mut(samples.len() / 2);
-    for ((front, back), pair) in front.iter_mut().zip(back.iter_mut().rev()).zip(samples.as_chunks().0) {
+    // The compiler finds the shuffles only for blocks of a fixed size.
+    let (blocks, rest) = samples.as_chunks::<16>();
+    let ((fronts, front_rest), (back_rest, backs)) = (front.as_chunks_mut::<8>(), back.as_rchunks_mut::<8>());
+    for ((&block, front), back) in blocks.iter().zip(fronts).zip(backs.iter_mut().rev()) {
+        *front = std::array::from_fn(|at| block[2 * at]);
+        *back = std::array::from_fn(|at| block[15 - 2 * at]);
+    }
+    for ((pair, front), back) in rest.as_chunks().0.iter().zip(front_rest).zip(back_rest.iter_mut().rev()) {
         [*front, *back] = *pair;
     }
 }
@@ -200,7 +207,9 @@ fn restore_order<T: Real>(v: &[T], samples: &mut [T]) {
     if let [even, odd] = rest {
         (*even, *odd) = (pairs[quads.len()][0], -pairs[quads.len()][1]);
     }
-    for ((quad, front), back) in quads.iter_mut().zip(pairs).zip(pairs.iter().rev()) {
+    let (fronts, backs) = (&pairs[..quads.len()], &pairs[pairs.len() - quads.len()..][..quads.len()]);
+    for (at, quad) in quads.iter_mut().enumerate() {
+        let (front, back) = (fronts[at], backs[backs.len() - 1 - at]);
         *quad = [front[0], -back[1], -front[1], back[0]];
     }
 }

@@ -1,0 +1,30 @@
+//! State evolution.
+
+use crate::errors::parse;
+use crate::prior::Prior;
+use crate::worker::interruptibly;
+use mamp::StateEvolution;
+use pyo3::prelude::*;
+
+/// The MSE and BER of each fixed point, and the MSE after each iteration.
+type Prediction = (Vec<(f64, Option<f64>)>, Option<Vec<f64>>);
+
+/// `trajectory` is an algorithm's name and its most iterations.
+#[pyfunction]
+pub fn predict(
+    py: Python<'_>,
+    eigenvalues: Vec<f64>,
+    n: usize,
+    prior: &Prior,
+    noise_variance: f64,
+    is_complex: bool,
+    trajectory: Option<(String, usize)>,
+) -> PyResult<Prediction> {
+    let trajectory = trajectory.map(|(name, most)| parse(&name).map(|algorithm| (algorithm, most))).transpose()?;
+    let prior = prior.0.clone();
+    interruptibly(py, &[], move |_| {
+        let theory = StateEvolution::new(&eigenvalues, n, &prior, noise_variance, is_complex)?;
+        let errors = trajectory.map(|(algorithm, most)| theory.trajectory(algorithm, most)).transpose()?;
+        Ok((theory.fixed_points().iter().map(|point| (point.mse, point.ber)).collect(), errors))
+    })
+}

@@ -1,0 +1,9 @@
+//! The command, run as a user runs it.
+
+mod bad_input;
+mod files;
+mod paper;
+mod process;
+mod reports;
+mod support;
+mod sweep;

@@ -1,0 +1,13 @@
+//! The library, through its public interface.
+
+mod batches;
+mod edges;
+mod extensions;
+mod lmmse;
+mod matrices;
+mod operators;
+mod paper;
+mod priors;
+mod stress;
+mod support;
+mod theory;
