@@ -2,7 +2,7 @@
 //!
 //! Huang, Liu and Kurkoski, "Overflow-Avoiding Memory AMP" (ISIT 2024), section IV.
 
-use super::context::{Column, Common, Context};
+use super::context::{Column, Common, Context, Shared};
 use super::gd_mamp::{DAMPING_LENGTH, FOLDED_RANK};
 use super::memory_output::{MemoryOutput, Reference};
 use super::{Iteration, Setup};
@@ -27,9 +27,10 @@ impl CrGdMamp {
 impl Iteration for CrGdMamp {
     fn step(&mut self, context: &mut Context<'_>) -> Result<()> {
         let Common { y, measurement_scratch: product, .. } = context.vectors;
-        let (spectrum, back) = (context.shared.spectrum, self.back_projection);
+        let (Shared { spectrum, linear, .. }, back) = (context.shared, self.back_projection);
         let step = |column: &Column| {
-            let xi = 1.0 / (spectrum.mass * column.variance + column.noise);
+            // The paper's ξ, or for a plain linear solve the one under which u nears (σ² + vG)⁻¹y.
+            let xi = 1.0 / (if linear { spectrum.centre() } else { spectrum.mass } * column.variance + column.noise);
             gradient_step(spectrum, column.noise, column.variance, xi)
         };
 

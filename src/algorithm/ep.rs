@@ -4,7 +4,6 @@
 //! Cholesky factorisation each iteration, so it runs on the host and only for small problems.
 
 use super::context::{Column, Shared};
-use crate::backend::Layout;
 use crate::error::Result;
 use crate::prior::column::Observed;
 use crate::prior::model::Model;
@@ -20,7 +19,8 @@ const WIDEST_SITE: f64 = 100.0;
 pub(crate) struct Propagation<'a> {
     matrix: &'a Mat<f64>,
     y: ColRef<'a, f64>,
-    layout: &'a Layout,
+    /// The entries' scales and bands.
+    layout: Observed<'a>,
     shared: Shared<'a>,
     site_means: Col<f64>,
     site_variances: Vec<f64>,
@@ -36,13 +36,13 @@ impl<'a> Propagation<'a> {
     pub fn new(
         matrix: &'a Mat<f64>,
         y: &'a [f64],
-        layout: &'a Layout,
+        layout: Observed<'a>,
         shared: Shared<'a>,
         column: &Column,
         cautious: bool,
     ) -> Self {
         let reals = matrix.ncols();
-        let scale = |at: usize| layout.scales.as_ref().map_or(1.0, |scales| scales[at % scales.len()]);
+        let scale = |at: usize| layout.scales.map_or(1.0, |scales| scales[at % scales.len()]);
         Self {
             matrix,
             y: ColRef::from_slice(y),
@@ -93,12 +93,7 @@ impl<'a> Propagation<'a> {
     }
 
     fn observed(&self) -> Observed<'_> {
-        Observed {
-            r: &self.r,
-            variances: &self.input_variances,
-            scales: self.layout.scales.as_deref(),
-            bands: &self.layout.bands,
-        }
+        Observed { r: &self.r, variances: &self.input_variances, ..self.layout }
     }
 
     fn learn(&self, models: &mut [Model]) {

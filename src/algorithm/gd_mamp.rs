@@ -16,7 +16,7 @@ pub(super) const DAMPING_LENGTH: usize = 3;
 /// The most folded vectors. The rank needed stays below this.
 pub(super) const FOLDED_RANK: usize = 20;
 /// An estimate's variance is read from ‖z‖² less the noise, which for small N can leave nothing. It is never taken
-/// to be below this share of what the denoiser claims.
+/// to be below this share of what the denoiser claims, nor below all of it once the iteration has caught up.
 const LEAST_VARIANCE_SHARE: f64 = 0.4;
 
 enum Memory {
@@ -42,6 +42,8 @@ struct Window {
     variance: f64,
     noise: f64,
     step: Step,
+    /// The variance of r over what an exact linear step would give.
+    lag: f64,
 }
 
 pub(super) struct GdMamp {
@@ -137,7 +139,8 @@ impl GdMamp {
 
     /// Chooses θ and ξ for each column, and sets the variance of the r that they will give.
     fn choose_steps(&mut self, context: &mut Context<'_>) {
-        let (spectrum, linear) = (context.shared.spectrum, context.shared.linear);
+        let Shared { spectrum, linear, learning, .. } = context.shared;
+        let is_plain_solve = linear && !learning.is_open();
         if let Memory::Folded { history, .. } = &mut self.memory {
             history.push(context);
         }
@@ -152,7 +155,8 @@ impl GdMamp {
             column.overflowed = chosen.is_none();
             let (step, variance) = chosen.unwrap_or((Step::default(), 1.0));
             let best_possible = spectrum.lmmse_variance(noise, v);
-            column.input_variance = if linear { best_possible } else { variance.max(0.5 * best_possible) };
+            column.input_variance = if is_plain_solve { best_possible } else { variance.max(best_possible) };
+            self.windows[at].lag = column.input_variance / best_possible;
             self.windows[at].step = step;
         }
     }
@@ -195,15 +199,14 @@ impl Window {
     /// Sets the weights of least residual energy, given φ's inner products with the past members and with itself.
     ///
     /// The paper subtracts the noise from these first. That changes no weight, and can cost positive definiteness.
-    fn choose(&mut self, members: usize, products: &[f64]) -> f64 {
+    fn choose(&mut self, members: usize, products: &[f64], reals: f64) -> f64 {
         let past = &self.energies[MAX_WINDOW - members..];
-        let gram = |i: usize, j: usize| {
-            let entry = if i.max(j) == members { products[i.min(j)] } else { past[i.max(j)] };
-            // The ridge outweighs rounding errors once the members agree.
-            if i == j { entry * (1.0 + 1e-6) } else { entry }
-        };
+        let gram = |i: usize, j: usize| if i.max(j) == members { products[i.min(j)] } else { past[i.max(j)] };
+        // The first term outweighs rounding errors once the members agree.
+        let chance = 0.3 * damping::chance(products[members], reals, self.lag);
+        let ridge = |i: usize| 1e-6 * gram(i, i) + damping::aged(chance, members - i);
         let is_better = past.last().is_none_or(|&previous| products[members] < previous);
-        let (weights, energy) = damping::optimal(members + 1, gram).unwrap_or_else(|| {
+        let (weights, energy) = damping::ridged(members + 1, gram, ridge).unwrap_or_else(|| {
             if is_better {
                 (damping::only(members), products[members])
             } else {
@@ -224,7 +227,7 @@ impl Window {
 impl Iteration for GdMamp {
     fn step(&mut self, context: &mut Context<'_>) -> Result<()> {
         let Common { y, .. } = context.vectors;
-        let (spectrum, linear) = (context.shared.spectrum, context.shared.linear);
+        let Shared { spectrum, reals, linear, .. } = context.shared;
         if context.iteration == 0 {
             context.start_from_measured_power();
             for (at, column) in context.active() {
@@ -262,8 +265,11 @@ impl Iteration for GdMamp {
 
         context.read(ticket, |at, column, products| {
             let window = &mut self.windows[at];
-            let measured = (window.choose(members, products) - spectrum.ratio * column.noise) / spectrum.mass;
-            let least = (LEAST_VARIANCE_SHARE * column.variance).min(window.variance);
+            let measured = (window.choose(members, products, reals) - spectrum.ratio * column.noise) / spectrum.mass;
+            let least = match window.lag < damping::CAUGHT_UP {
+                true => column.variance,
+                false => (LEAST_VARIANCE_SHARE * column.variance).min(window.variance),
+            };
             window.variance = if linear { column.variance } else { measured.max(least) };
         });
         Ok(())

@@ -14,7 +14,8 @@ use crate::recursion::ledger::Step;
 /// How the variance of each h in the window is found.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Reference {
-    /// ‖h_i − x_i‖²/N − v_i, read once when h_i was new, as in the paper.
+    /// ‖h_i − x_i‖²/N − v_i, read once when h_i was new, as in the paper. It holds only while the errors in the v_i
+    /// are small beside the differences in the window: nothing is learned, and the iteration is still catching up.
     Own,
     /// ‖h_i − x_t‖²/N − v_t, read anew against the newest estimate. The error in v_t is then common to the whole
     /// window and moves no weight, so a long window is safe.
@@ -95,10 +96,11 @@ impl MemoryOutput {
         let (r, spectrum, made) = (context.vectors.r, context.shared.spectrum, context.iteration + 1);
         let x = *self.history.stored().last().expect("begin has stored an estimate");
         if context.shared.linear {
-            self.history.orthogonalise(context, back_projection, r);
-            for (_, column) in context.active() {
+            // Every x is zero, and u nears VAMP's own.
+            context.mix(r, [back_projection], |_, column| {
                 column.input_variance = spectrum.lmmse_variance(column.noise, column.variance);
-            }
+                [1.0 / spectrum.lmmse_gain(column.noise, column.variance)]
+            });
         } else {
             self.damp(context, back_projection, x)?;
         }
@@ -124,7 +126,8 @@ impl MemoryOutput {
 
     /// h = (Aᴴu + Σ p_i x_i)/ε joins the window, and r becomes the window's best combination.
     fn damp(&mut self, context: &mut Context<'_>, back_projection: Vector, x: Vector) -> Result<()> {
-        let (Shared { spectrum, reals, .. }, r, length) = (context.shared, context.vectors.r, self.outputs.len());
+        let (Shared { spectrum, reals, distrusted, learning, .. }, r, length) =
+            (context.shared, context.vectors.r, self.outputs.len());
         let members = length.min(context.iteration + 1);
         let is_full = context.iteration >= length;
         if is_full {
@@ -139,8 +142,8 @@ impl MemoryOutput {
             measures[at] = Measure::Distance(window[newest], member);
             measures[members + at] = Measure::Distance(member, x);
         }
-        let count = if self.reference == Reference::Newest { members + newest } else { members };
-        let ticket = context.measure(&measures[..count])?;
+        let ticket = context.measure(&measures[..members + newest])?;
+        let is_exact = self.reference == Reference::Own && !(distrusted || learning.any());
         context.read(ticket, |at, column, distances| {
             let state = &mut self.windows[at];
             if is_full {
@@ -148,18 +151,16 @@ impl MemoryOutput {
             }
             state.distances[newest][..newest].copy_from_slice(&distances[..newest]);
             state.variances[newest] = distances[newest] - column.variance;
-            // No linear step beats the LMMSE one, so a reading far below that is sampling error.
+            // No linear step beats the LMMSE one, so a reading below that is sampling error.
             let best_possible = spectrum.lmmse_variance(column.noise, column.variance);
-            let has_caught_up = state.variances[newest] < crate::knob("CU", 2.0) * best_possible;
-            let chance = if has_caught_up { crate::knob("RA", 30.0) * distances[newest] / reals } else { 0.0 };
-            let variance = match self.reference {
-                Reference::Own => state.choose_or_back_off(members, column.input_variance, chance),
-                Reference::Newest => {
-                    state.choose_nearest(&distances[members..], distances[newest], chance) - column.variance
-                }
+            let lag = state.variances[newest] / best_possible;
+            let variance = if is_exact && column.pure_noise.is_none() && lag >= crate::knob("CU", damping::CAUGHT_UP) {
+                state.choose_or_back_off(members, column.input_variance)
+            } else {
+                let chance = damping::chance(distances[newest], reals, lag);
+                state.choose_nearest((&distances[members..], distances[newest]), column.variance, chance)
             };
-            let least = crate::knob("LB", 0.5) * best_possible;
-            column.input_variance = if variance < least { least } else { variance };
+            column.input_variance = if variance < best_possible { best_possible } else { variance };
         });
 
         let mut terms = [r; MAX_WINDOW + 1];
@@ -185,19 +186,11 @@ impl Window {
         0.5 * (self.variances[i] + self.variances[j] - distance)
     }
 
-    /// The best weights once `ridge` is added to each member's variance, and the variance that they really give.
-    fn solve(&self, members: usize, ridge: impl Fn(usize) -> f64) -> Option<(Weights, f64)> {
-        let (weights, _) =
-            damping::optimal(members, |i, j| self.covariance(i, j) + if i == j { ridge(i) } else { 0.0 })?;
-        let row = |i: usize| (0..members).map(|j| weights[j] * self.covariance(i, j)).sum::<f64>();
-        Some((weights, (0..members).map(|i| weights[i] * row(i)).sum()))
-    }
-
     /// The paper's weights, with its back-off. Returns the variance of r.
-    fn choose_or_back_off(&mut self, members: usize, previous: f64, chance: f64) -> f64 {
+    fn choose_or_back_off(&mut self, members: usize, previous: f64) -> f64 {
         let fresh = self.variances[members - 1];
         let takes_newest = members == 1 || self.repeats >= MOST_REPEATS || (0.0 < fresh && fresh < previous);
-        let choice = self.solve(members, |i| chance * crate::knob("RN", 1.0).powi(i as i32 + 1 - members as i32));
+        let choice = damping::optimal(members, |i, j| self.covariance(i, j));
         let choice = choice.or(takes_newest.then(|| (damping::only(members - 1), fresh)));
         self.repeats = if choice.is_some() { 0 } else { self.repeats + 1 };
         let (weights, variance) = choice.unwrap_or((Weights::default(), previous));
@@ -206,18 +199,20 @@ impl Window {
     }
 
     /// The combination nearest to x_t, given the squared distances from it of the older members and the newest.
-    /// Returns its squared distance.
-    fn choose_nearest(&mut self, older: &[f64], fresh: f64, chance: f64) -> f64 {
+    /// Returns its variance, for an x_t of variance v.
+    fn choose_nearest(&mut self, (older, fresh): (&[f64], f64), v: f64, chance: f64) -> f64 {
         let newest = older.len();
         self.variances[..newest].copy_from_slice(older);
         self.variances[newest] = fresh;
         let ridge = |i: usize| {
             1e-6 * self.variances[i]
-                + chance * crate::knob("RN", 1.0).powi(i as i32 - newest as i32)
-                + if i < newest { crate::knob("RG", RIDGE) * self.distances[newest][i] } else { 0.0 }
+                + damping::aged(chance, newest - i)
+                + if i < newest { RIDGE * self.distances[newest][i] } else { 0.0 }
         };
-        let (weights, distance) = self.solve(newest + 1, ridge).unwrap_or((damping::only(newest), fresh));
-        self.weights = weights;
-        distance
+        let (weights, distance) =
+            damping::ridged(newest + 1, |i, j| self.covariance(i, j), ridge).unwrap_or((damping::only(newest), fresh));
+        (self.weights, self.repeats) = (weights, 0);
+        self.variances[..=newest].iter_mut().for_each(|variance| *variance -= v);
+        distance - v
     }
 }

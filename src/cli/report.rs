@@ -105,7 +105,9 @@ pub(super) fn summary(problem: &Problem, solutions: &[Solution]) -> String {
         let (seconds, predicted) = (setup_seconds + solve_seconds, decibels(report.predicted_mse));
         text +=
             &format!("{algorithm:<14} {status:<16} {iterations:>10} {products:>9} {seconds:>8.3} {predicted:>11.2} dB");
-        if let Some(mse) = report.mse.map(decibels) {
+        if report.mse == Some(0.0) {
+            text += &format!(" {:>11}", 0);
+        } else if let Some(mse) = report.mse.map(decibels) {
             text += &format!(" {mse:>8.2} dB");
             text += &if is_picture { format!(" {:>6.2} dB", -mse) } else { String::new() };
         }

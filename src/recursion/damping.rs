@@ -27,6 +27,32 @@ pub(crate) fn optimal(len: usize, covariance: impl Fn(usize, usize) -> f64) -> O
     Some((weights.map(|weight| weight / precision), 1.0 / precision))
 }
 
+/// The best weights once `ridge` is added to each member's variance, and the variance that they really give.
+pub(crate) fn ridged(
+    len: usize,
+    covariance: impl Fn(usize, usize) -> f64,
+    ridge: impl Fn(usize) -> f64,
+) -> Option<(Weights, f64)> {
+    let (weights, _) = optimal(len, |i, j| covariance(i, j) + if i == j { ridge(i) } else { 0.0 })?;
+    let row = |i: usize| (0..len).map(|j| weights[j] * covariance(i, j)).sum::<f64>();
+    Some((weights, (0..len).map(|i| weights[i] * row(i)).sum()))
+}
+
+/// An iteration counts as having caught up once r's variance is within this factor of an exact linear step's.
+pub(crate) const CAUGHT_UP: f64 = 2.0;
+
+/// A ridge for variances of about `energy` that are measured over `reals` numbers, when r's variance is `lag` times
+/// an exact linear step's. Once the members agree, their differences lie in a few ambiguous entries, and weights
+/// that are fitted to those steer the iteration away from its fixed point.
+pub(crate) fn chance(energy: f64, reals: f64, lag: f64) -> f64 {
+    if lag < CAUGHT_UP { crate::knob("RA", 100.0) * energy / reals } else { 0.0 }
+}
+
+/// The ridge doubles with each iteration of age, so that a tie goes to the newest member.
+pub(crate) fn aged(ridge: f64, age: usize) -> f64 {
+    ridge * f64::from(1 << age)
+}
+
 /// All the weight on one member of the window.
 pub(crate) fn only(member: usize) -> Weights {
     std::array::from_fn(|at| f64::from(at == member))

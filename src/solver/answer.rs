@@ -36,14 +36,8 @@ pub(super) struct Posterior {
 pub(super) const LEAST_NOISE_IN_F32: f64 = 1e-9;
 
 impl Run<'_> {
-    fn observed<'a>(&'a self, outcome: &'a Outcome) -> Observed<'a> {
-        let layout = &self.system.layout;
-        Observed {
-            r: &outcome.r,
-            variances: &outcome.input_variances,
-            scales: layout.scales.as_deref(),
-            bands: &layout.bands,
-        }
+    pub fn observed<'a>(&'a self, outcome: &'a Outcome) -> Observed<'a> {
+        Observed { r: &outcome.r, variances: &outcome.input_variances, ..self.system.unobserved() }
     }
 
     pub fn posterior(&self, outcome: &Outcome) -> Result<Posterior> {
@@ -113,7 +107,7 @@ impl Run<'_> {
             constellation
                 .push_llrs(self.places().map(|place| place.map_or((Complex64::ZERO, 1e30), symbol)), &mut llrs);
         }
-        let Outcome { state, mut trace, products, r, .. } = outcome;
+        let Outcome { state, mut trace, products, r, refined, .. } = outcome;
         drop(r);
 
         // Rounding leaves an error that the posterior knows nothing of, and so may the verdict.
@@ -153,6 +147,7 @@ impl Run<'_> {
             .iter_mut()
             .for_each(|point| point.predicted_mse = point.predicted_mse.max(rounding * units.entry_power()));
         trace.shrink_to_fit();
+        let refinement = format!("the columns of A are correlated, so {refined} entries were then solved again by ep");
         let report = Report {
             status: verdict.status,
             algorithm: self.strategy.algorithm,
@@ -169,7 +164,7 @@ impl Run<'_> {
             }),
             priors,
             warnings: verdict.warnings,
-            notes: system.notes.clone(),
+            notes: system.notes.iter().cloned().chain((refined > 0).then_some(refinement)).collect(),
             trace,
         };
         let needs_double = !self.double && !start.is_trivial && state.noise < LEAST_NOISE_IN_F32 * state.energy;

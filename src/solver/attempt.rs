@@ -1,7 +1,7 @@
 //! One solve: the attempts on each right-hand side, on whichever device suits them.
 
 use super::answer::{Answer, LEAST_NOISE_IN_F32};
-use super::drive::{Run, Strategy, Watcher};
+use super::drive::{Outcome, Run, Strategy, Watcher};
 use super::options::{Backend, Precision, SolverBuilder};
 use super::plan::{Device, Plan, Prepared};
 use super::products::{Columns, planar};
@@ -148,6 +148,7 @@ impl Attempts<'_, '_> {
             self.plan.ready(options, strategy.algorithm, device, gpu)?;
         self.setup_seconds += clock.elapsed().as_secs_f64();
         let spectrum = spectrum.as_ref().expect("a ready system has a spectrum");
+
         let run = Run { options, system, spectrum, strategy, double: device == Device::Double };
         let prepared = (&*system, spectrum.mass, constant.as_ref());
         let start = |&column: &usize| Start::new(options, prepared, (column, planar(y.entries(column), parts), parts));
@@ -186,10 +187,16 @@ impl Attempts<'_, '_> {
             let scaled = |truth| starts.iter().map(|start| run.scaled_truth(truth, start)).collect::<Result<Vec<_>>>();
             let truths = truth.map(scaled).transpose()?.map(|columns| columns.concat());
             let mut workspace = run.workspace(batch.len(), &starts[0].model, truth.is_some());
-            let (outcomes, traffic) =
+            let (mut outcomes, traffic) =
                 run.iterate((backend, &mut workspace), (&mut starts, truths), &mut self.watcher)?;
             if device == Device::Gpu {
                 self.traffic.get_or_insert_default().add(traffic);
+            }
+            if let Some(matrix) = matrix.as_ref().filter(|_| system.is_coherent) {
+                let refine = |(outcome, start): (&mut Outcome, &Start)| {
+                    run.refine(matrix, &start.y, outcome).map(|entries| outcome.refined = entries)
+                };
+                outcomes.par_iter_mut().zip(&starts).try_for_each(refine)?;
             }
             let posteriors: Vec<_> = outcomes.par_iter().map(|outcome| run.posterior(outcome)).collect();
             let posteriors = posteriors.into_iter().collect::<Result<Vec<_>>>()?;

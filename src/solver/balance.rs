@@ -14,6 +14,8 @@ const LARGE_MEAN: f64 = 10.0;
 const UNEQUAL_COLUMNS: f64 = 0.15;
 /// A column this much weaker than the rest, in squared norm, is taken to be empty.
 const EMPTY_COLUMN: f64 = 1e-14;
+/// The correlation at which two columns count as alike.
+const COHERENT: f64 = 0.65;
 
 /// Which changes are allowed. Empty rows and columns are dropped if either is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -37,7 +39,16 @@ struct Stored<'a> {
     size: f64,
 }
 
-impl Stored<'_> {
+impl<'a> Stored<'a> {
+    fn of(factor: &'a Factor) -> Option<Self> {
+        let size = match factor {
+            Factor::Dense(matrix) => matrix.root_mean_square(),
+            Factor::Sparse(matrix) => root_mean_square(|| matrix.values.iter()),
+            _ => return None,
+        };
+        Some(Self { factor, size })
+    }
+
     fn visit(&self, mut visit: impl FnMut(usize, usize, Complex64)) {
         let shrink = 1.0 / self.size;
         match self.factor {
@@ -97,16 +108,13 @@ impl Mean {
 pub(super) fn balance(factors: &[Factor], allowed: Balance) -> Result<Balanced> {
     let mut balanced = Balanced { factors: factors.to_vec(), ..Balanced::default() };
     let factor = &factors[factors.len() - 1];
-    let size = match factor {
-        Factor::Dense(matrix) => matrix.root_mean_square(),
-        Factor::Sparse(matrix) => root_mean_square(|| matrix.values.iter()),
-        _ => return Ok(balanced),
-    };
+    let Some(matrix) = Stored::of(factor) else { return Ok(balanced) };
+    let size = matrix.size;
     ensure!(size > 0.0, "the matrix is all zeros, so y says nothing about x");
     if !allowed.mean && !allowed.columns {
         return Ok(balanced);
     }
-    let (matrix, (rows, columns)) = (Stored { factor, size }, factor.shape());
+    let (rows, columns) = factor.shape();
     let (mut norms, mut sums, mut is_used) = (vec![0.0; columns], vec![Complex64::ZERO; columns], vec![false; rows]);
     matrix.visit(|row, column, entry| {
         norms[column] += entry.norm_sqr();
@@ -173,6 +181,26 @@ pub(super) fn balance(factors: &[Factor], allowed: Balance) -> Result<Balanced> 
     }
     balanced.kept_columns = (kept_columns.len() < columns).then_some(kept_columns);
     Ok(balanced)
+}
+
+/// Whether any of a few columns of a balanced matrix has a close likeness in another. They are tried as one sum, of
+/// so few that chance overlaps stay near 0.1. A matrix that is too large to be refined is not looked at.
+pub(super) fn is_coherent(factor: &Factor) -> bool {
+    let (rows, columns) = factor.shape();
+    let fits = rows >= 64 && rows.saturating_mul(columns) <= super::refine::LARGEST_MATRIX;
+    let Some(matrix) = fits.then(|| Stored::of(factor)).flatten() else { return false };
+    let stride = columns.div_ceil((rows / 100).clamp(1, 16));
+    let is_tried = |column: usize| column % stride == stride / 2;
+    let (mut sum, mut norms) = (vec![Complex64::ZERO; rows], vec![0.0; columns]);
+    matrix.visit(|row, column, entry| {
+        norms[column] += entry.norm_sqr();
+        if is_tried(column) {
+            sum[row] += entry;
+        }
+    });
+    let mut overlaps = vec![Complex64::ZERO; columns];
+    matrix.visit(|row, column, entry| overlaps[column] += entry.conj() * sum[row]);
+    (0..columns).any(|column| !is_tried(column) && overlaps[column].norm() > COHERENT * norms[column])
 }
 
 /// The new place of each of `count` lines, of which these are kept.

@@ -45,6 +45,8 @@ pub(super) struct Outcome {
     pub ending: Ending,
     pub trace: Vec<TracePoint>,
     pub products: usize,
+    /// How many entries were solved again afterwards.
+    pub refined: usize,
     monitor: Monitor,
 }
 
@@ -74,7 +76,7 @@ impl Run<'_> {
         })
     }
 
-    fn shared<'a>(&'a self, band_entries: &'a [f64]) -> Shared<'a> {
+    pub fn shared<'a>(&'a self, band_entries: &'a [f64]) -> Shared<'a> {
         let prior = &self.options.prior;
         let is_gaussian = matches!(prior.family, Family::Gaussian);
         // A lone Gaussian's mean was found at the start.
@@ -138,6 +140,7 @@ impl Run<'_> {
             ending: if start.is_trivial { Ending::Settled } else { Ending::Cancelled },
             trace: Vec::with_capacity(room),
             products: 0,
+            refined: 0,
             monitor: Monitor::new(self.options.tolerance, shared.reals, (is_learning, shared.linear), room),
         }
     }
@@ -194,7 +197,10 @@ impl Run<'_> {
     ) -> Result<(Vec<Outcome>, GpuTraffic)> {
         let Workspace { common, best, truth, .. } = *workspace;
         backend.allocate(workspace.allocation, starts.len())?;
-        backend.upload(common.y, &starts.iter_mut().flat_map(|start| std::mem::take(&mut start.y)).collect::<Vec<_>>());
+        // Only a refinement needs y again.
+        let take =
+            |start: &mut Start| if self.system.is_coherent { start.y.clone() } else { std::mem::take(&mut start.y) };
+        backend.upload(common.y, &starts.iter_mut().flat_map(take).collect::<Vec<_>>());
         if let Some((truth, values)) = truth.zip(truths) {
             backend.upload(truth, &values);
         }
@@ -269,7 +275,7 @@ impl Run<'_> {
         outcome.r = vec![0.0; matrix.ncols()];
         let (mut column, mut models) = (outcome.state.clone(), outcome.models.clone());
         let mut propagation =
-            Propagation::new(matrix, &start.y, &self.system.layout, shared, &column, self.strategy.cautious);
+            Propagation::new(matrix, &start.y, self.system.unobserved(), shared, &column, self.strategy.cautious);
         while column.active && !watcher.is_cancelled {
             propagation.step(&mut column, &mut models)?;
             let error = truth.map(|truth| {

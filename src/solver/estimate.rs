@@ -1,8 +1,9 @@
-//! The spectrum of G from products alone: Lanczos' method, started at A·(random signs).
+//! The spectrum of G from products alone: Lanczos' method, started at random signs.
 //!
 //! This gives a Gauss rule for the measure that the paper's χ_k are moments of, for all k at once, and λ_max with it.
+//! The signs are drawn on the shorter side of A, where fewer zero eigenvalues add to the sampling error.
 
-use super::system::System;
+use super::system::{System, ZERO_OPERATOR};
 use crate::backend::{Allocation, Backend, Measure};
 use crate::error::{Result, ensure};
 use crate::random::{Stream, generator, sign};
@@ -17,6 +18,8 @@ const PROBED_REALS: usize = 4096;
 const MOST_PROBES: usize = 8;
 /// λ_max is overstated by at least the first of these and at most the second. Understating it would diverge.
 const MARGIN: (f64, f64) = (0.02, 0.1);
+/// A node this far below the largest is a zero eigenvalue, seen through f32.
+const ROUNDING: f64 = 1e-6;
 
 #[derive(Clone, Default)]
 struct Run {
@@ -37,14 +40,23 @@ impl Run {
 /// The spectrum, accurate for ρ = σ²/v down to `rho`, and the products that it took.
 pub(super) fn estimate(backend: &mut dyn Backend, system: &System, rho: f64, seed: u64) -> Result<(Spectrum, usize)> {
     let reals = system.signal().reals();
-    let probes = (crate::knob("PR", PROBED_REALS as f64) as usize).div_ceil(reals).min(MOST_PROBES);
+    let probes = PROBED_REALS.div_ceil(reals).min(MOST_PROBES);
     let mut vectors = Allocation::default();
     let (signal, mut current, mut previous, next) =
         (vectors.signal(), vectors.measurement(), vectors.measurement(), vectors.measurement());
     backend.allocate(vectors, probes)?;
     let mut random = generator(seed, Stream::Probe);
-    backend.upload(signal, &(0..probes * reals).map(|_| sign(&mut random)).collect::<Vec<_>>());
-    backend.forward(&[(signal, current)]);
+    let is_wide = system.measurements <= reals;
+    if is_wide {
+        // The probe leaves out the places at which a structured operator measures nothing.
+        let places = system.layout.chain.measurement();
+        let is_measured = |at: usize| system.layout.eigenvalues.as_ref().is_none_or(|all| all[at % places.len] > 0.0);
+        let signs = (0..probes * places.reals()).map(|at| f64::from(is_measured(at)) * sign(&mut random));
+        backend.upload(current, &signs.collect::<Vec<_>>());
+    } else {
+        backend.upload(signal, &(0..probes * reals).map(|_| sign(&mut random)).collect::<Vec<_>>());
+        backend.forward(&[(signal, current)]);
+    }
 
     let mut fetched = Vec::new();
     let mut dot = |backend: &mut dyn Backend, a, b| {
@@ -58,12 +70,11 @@ pub(super) fn estimate(backend: &mut dyn Backend, system: &System, rho: f64, see
         norms.iter().map(|&square| if square > 0.0 { square.powf(-0.5) } else { 0.0 }).collect::<Vec<_>>()
     };
     let norms = dot(backend, current, current)?;
-    ensure!(norms.iter().any(|&norm| norm > 0.0), "the operator is zero, so y says nothing about x");
     backend.combine(current, &[current], &inverse(&norms));
     let start = |&norm: &f64| Run { mass: norm / (probes * reals) as f64, is_done: norm == 0.0, ..Run::default() };
     let mut runs: Vec<Run> = norms.iter().map(start).collect();
 
-    let mut products = probes;
+    let mut products = if is_wide { 0 } else { probes };
     while runs.iter().any(|run| !run.is_done) {
         products += 2 * runs.iter().filter(|run| !run.is_done).count();
         backend.set_active(&runs.iter().map(|run| !run.is_done).collect::<Vec<_>>());
@@ -82,9 +93,7 @@ pub(super) fn estimate(backend: &mut dyn Backend, system: &System, rho: f64, see
             let steps = run.diagonal.len();
             let is_settled = run.resolvent(rho, steps) < (1.0 + SETTLED) * run.resolvent(rho, steps - 1);
             // Beyond a breakdown there is only rounding error left to explore.
-            run.is_done = norm.sqrt() <= 1e-4 * alpha
-                || (steps >= FEWEST_STEPS && is_settled)
-                || steps >= crate::knob("MS", MOST_STEPS as f64) as usize;
+            run.is_done = norm.sqrt() <= 1e-4 * alpha || (steps >= FEWEST_STEPS && is_settled) || steps >= MOST_STEPS;
         }
     }
 
@@ -93,13 +102,11 @@ pub(super) fn estimate(backend: &mut dyn Backend, system: &System, rho: f64, see
         let (part, uncertainty) = Rule::from_lanczos(&run.diagonal, &run.off_diagonal, run.mass);
         let largest = part.nodes[part.nodes.len() - 1];
         max = max.max(largest + uncertainty.clamp(MARGIN.0 * largest, MARGIN.1 * largest));
-        rule.nodes.extend(part.nodes);
-        rule.weights.extend(part.weights);
+        for (node, weight) in part.points().filter(|&(node, _)| node > ROUNDING * largest) {
+            rule.nodes.push(node);
+            rule.weights.push(if is_wide { weight * node } else { weight });
+        }
     }
-    // A known trace removes the probes' common error, so long as that leaves G a rank of at most N.
-    if let Some(mass) = system.mass.filter(|_| system.ratio() < 0.9) {
-        let correction = (mass / rule.sum(|_| 1.0)).min(1.0 / rule.sum(|node| 1.0 / node));
-        rule.weights.iter_mut().for_each(|weight| *weight *= correction);
-    }
+    ensure!(!rule.nodes.is_empty(), "{ZERO_OPERATOR}");
     Ok((Spectrum::estimated(rule, max, system.ratio(), (probes * reals) as f64), products))
 }

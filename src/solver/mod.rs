@@ -13,6 +13,7 @@ pub(crate) mod options;
 mod plan;
 pub(crate) mod products;
 mod reduction;
+mod refine;
 pub(crate) mod solution;
 mod start;
 mod strategy;

@@ -25,6 +25,7 @@ pub(super) struct Monitor {
     /// How much worse than the best an iterate may read and still replace it, since later ones are better in
     /// ways that v^γ does not show.
     slack: f64,
+    learning: bool,
     linear: bool,
     /// Running sums of ln v^γ and of ln v̂.
     sums: Vec<[f64; 2]>,
@@ -46,8 +47,8 @@ impl Monitor {
         let jitter = (2.0 / reals).sqrt();
         let mut sums = Vec::with_capacity(capacity + 1);
         sums.push([0.0; 2]);
-        let slack = if learning { 4.0 } else { 1.0 + 3.0 * jitter };
-        Self { tolerance, jitter, slack, linear, sums, best: f64::INFINITY, milestone: (f64::INFINITY, 0) }
+        let slack = if learning { 4.0 } else { 1.3 + 3.0 * jitter };
+        Self { tolerance, jitter, slack, learning, linear, sums, best: f64::INFINITY, milestone: (f64::INFINITY, 0) }
     }
 
     /// Judges an iteration. `best_possible` is the v^γ that an exact linear step would have given.
@@ -82,9 +83,15 @@ impl Monitor {
                 && movement <= crate::knob("MV", 0.1) * tolerance * error
                 && input_variance <= best_possible * (1.2 + 5.0 * self.jitter)
         };
+        // Decisions on a constellation that are beyond doubt cannot improve, however far the linear step has to go.
+        let is_decided = !self.learning && done > 1 && posterior_variance + movement <= 1e-7 * input_variance;
         let is_stalled = done - self.milestone.1 > (self.milestone.1 / 2).max(crate::knob("PT", 40.0) as usize);
         let keep = self.linear || input_variance <= self.slack * self.best;
-        let ending = if is_settled && keep { Some(Ending::Settled) } else { is_stalled.then_some(Ending::Stalled) };
+        let ending = if (is_settled || is_decided) && keep {
+            Some(Ending::Settled)
+        } else {
+            is_stalled.then_some(Ending::Stalled)
+        };
         Judgement { keep, ending, stop: ending.is_some() && self.tolerance > 0.0 }
     }
 

@@ -111,7 +111,8 @@ impl Plan {
         };
         if algorithm != Algorithm::Ep {
             prepared.backend(device, gpu)?;
-        } else if prepared.matrix.is_none() {
+        }
+        if prepared.matrix.is_none() && (algorithm == Algorithm::Ep || prepared.system.is_coherent) {
             let chain = &prepared.system.layout.chain;
             prepared.matrix = Some(Explicit::in_reals(chain).matrix(chain)?);
         }

@@ -1,6 +1,6 @@
 //! An operator prepared for the algorithms: of unit scale, balanced, and with a diagonal G where that is free.
 
-use super::balance::{Balance, balance};
+use super::balance::{Balance, balance, is_coherent};
 use super::reduction::{DROPPED, Reduction, pooled_gain};
 use crate::array::root_mean_square;
 use crate::backend::Layout;
@@ -9,6 +9,7 @@ use crate::operator::basis::SubBands;
 use crate::operator::chain::{Chain, Space, Stage};
 use crate::operator::factor::{Factor, compose_selections, lower};
 use crate::operator::{Operator, Transform};
+use crate::prior::column::Observed;
 use crate::recursion::calibration::PureNoise;
 use crate::recursion::spectrum::Spectrum;
 use crate::sparse::SparseMatrix;
@@ -36,11 +37,13 @@ pub(super) struct System {
     pub multiplicity: usize,
     /// tr G/N, if known.
     pub mass: Option<f64>,
+    /// Whether many columns of A have a close likeness in another.
+    pub is_coherent: bool,
     /// What was done to A, for people to read.
     pub notes: Vec<String>,
 }
 
-const ZERO_OPERATOR: &str = "the operator is zero, so y says nothing about x";
+pub(super) const ZERO_OPERATOR: &str = "the operator is zero, so y says nothing about x";
 
 impl System {
     pub fn prepare(operator: &Operator, parts: Parts, allowed: Balance) -> Result<Self> {
@@ -68,6 +71,7 @@ impl System {
             measurements: chain.measurement().reals(),
             multiplicity: 1,
             mass: None,
+            is_coherent: false,
             notes: Vec::new(),
             layout: Layout { bands: vec![0, chain.signal.len], chain, eigenvalues: None, scales: None },
         }
@@ -127,9 +131,10 @@ impl System {
         // Lowering gave the last factor columns of unit mean square.
         let mass = last.shape().1 as f64 / chain.signal.len as f64;
         let mass = (is_stored && earlier.iter().all(Factor::has_orthonormal_rows)).then_some(mass);
+        let is_coherent = allowed.columns && earlier.is_empty() && is_stored && is_coherent(last);
         let mut system = Self::new(chain, gain, balanced.reductions);
         system.layout.scales = balanced.scales;
-        Ok(Self { kept_columns: balanced.kept_columns, notes: balanced.notes, mass, ..system })
+        Ok(Self { kept_columns: balanced.kept_columns, notes: balanced.notes, mass, is_coherent, ..system })
     }
 
     /// Declares G diagonal with these eigenvalues, each of which stands for `multiplicity` reals.
@@ -142,6 +147,11 @@ impl System {
 
     pub fn signal(&self) -> Space {
         self.layout.chain.signal
+    }
+
+    /// The scales and bands of a column, with no r yet.
+    pub fn unobserved(&self) -> Observed<'_> {
+        Observed { r: &[], variances: &[], scales: self.layout.scales.as_deref(), bands: &self.layout.bands }
     }
 
     /// δ.

@@ -35,7 +35,7 @@ fn the_loop_allocates_nothing() {
     for algorithm in [OaGdMamp, CrGdMamp, MomentumMamp, WsCgVamp, Vamp] {
         for builder in [informed(blind.clone()), blind.clone()] {
             // The first solve also fills the process's cache of plans.
-            let [_, short, long] = [60, 60, 120].map(|iterations| {
+            let [_, short, long] = [50, 150, 300].map(|iterations| {
                 let builder = builder.clone().algorithm(algorithm).threads(1).tolerance(0.0).max_iterations(iterations);
                 let Solver { options, pool, mut plans, mut gpu } = builder.build().unwrap();
                 let run = || drop(solve(&options, (&mut plans, &mut gpu), &y, Watch::default()).unwrap());

@@ -25,7 +25,8 @@ pub(super) struct Evidence {
     posterior_variance: f64,
     /// α.
     divergence: f64,
-    /// The mean of ((r − x̂)² + posterior variance)/v^γ, which is 1 if r is as the model says.
+    /// The mean of ((r − x̂)² + posterior variance)/v^γ, which is 1 if r is as the model says. Or, if that
+    /// is larger, the like from the fourth moment of r − x̂, which is then at most a Gaussian's.
     spread: Option<f64>,
     /// How many times larger the posterior variance is than under the prior, at least.
     doubt: Option<f64>,
@@ -44,7 +45,8 @@ impl Evidence {
         let gain = |at: usize| variances[at] / observed.variance(at);
         let divergence = mean(&gain);
         let is_bayesian = !matches!(models[0], Model::Custom(_));
-        let spread = divergence + mean(&|at| (observed.r[at] - means[at]).powi(2) / observed.variance(at));
+        let shrinkage = |at: usize| (observed.r[at] - means[at]).powi(2) / observed.variance(at);
+        let spread = (divergence + mean(&shrinkage)).max((mean(&|at| shrinkage(at).powi(2)) / 3.0).sqrt());
         let error = (mean(&|at| (gain(at) - divergence).powi(2)) / reals).sqrt();
         let least = divergence - STANDARD_ERRORS * error;
         let doubt =

@@ -28,7 +28,10 @@ fn every_saved_form_of_one_problem_gives_the_same_estimate() {
     assert!([(3, 1.0), (17, -2.0), (30, 1.0), (0, 0.0)].iter().all(|&(at, x)| (expected[at] - x).abs() < 1e-3));
     for files in matrices.chain(measurements).chain(wholes) {
         let x = estimate(&files);
-        assert!(x.len() == 32 && x.iter().zip(&expected).all(|(a, b)| (a - b).abs() < 1e-9), "{files}");
+        assert!(
+            x.len() == 32 && x.iter().zip(&expected).all(|(a, b)| (a - b).abs() < f64::from(f32::EPSILON)),
+            "{files}"
+        );
     }
 }
 

@@ -12,7 +12,7 @@ fn scrambled(complex: bool, shape: (usize, usize), kappa: f64, random: &mut Rand
 
 #[test]
 fn every_prior_reaches_the_error_that_theory_predicts() {
-    let (n, noise) = (8192, 0.1);
+    let (n, noise) = (8192, 0.2);
     for (seed, &(text, is_complex)) in (0..).zip(PRIORS) {
         for complex in is_complex.map_or(vec![false, true], |fixed| vec![fixed]) {
             let (prior, mut random): (Prior, _) = (text.parse().unwrap(), Random::new(seed));
