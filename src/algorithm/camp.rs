@@ -58,7 +58,7 @@ impl Iteration for Camp {
             let energy = energy[0] / (spectrum.mass * spectrum.mass);
             column.input_variance = if is_first { (energy - column.variance).max(0.3 * energy) } else { energy };
         });
-        for _ in 0..crate::knob("CR", READINGS as f64) as usize {
+        for _ in 0..READINGS {
             context.rehearse(self.unused_extrinsic)?;
             for (_, column) in context.active() {
                 column.input_variance = column.shrinkage / (1.0 - column.divergence().min(0.7));

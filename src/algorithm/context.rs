@@ -86,6 +86,13 @@ pub(crate) struct Shared<'a> {
     pub linear: bool,
 }
 
+impl Shared<'_> {
+    /// Whether a lone Gaussian's variance is learned. It is read from the residual, since r lags behind each new value.
+    pub fn fits_variance(self) -> bool {
+        self.linear && self.learning.is_open()
+    }
+}
+
 pub(crate) struct Context<'a> {
     pub backend: &'a mut dyn Backend,
     pub shared: Shared<'a>,
@@ -227,7 +234,7 @@ impl<'a> Context<'a> {
     pub fn denoise(&mut self, extrinsic: Vector, rehearsals: usize) -> Result<()> {
         let Common { r, estimate, .. } = self.vectors;
         let rehearsals = if self.iteration == 0 { rehearsals.max(6) } else { rehearsals };
-        if self.shared.learning.is_open() {
+        if self.shared.learning.is_open() && !self.shared.linear {
             for _ in 0..rehearsals {
                 self.rehearse(extrinsic)?;
             }
@@ -248,8 +255,11 @@ impl<'a> Context<'a> {
     }
 
     fn queue_denoising(&mut self, estimate: Vector, extrinsic: Vector) -> Ticket {
-        let Shared { learning, band_entries, .. } = self.shared;
-        if learning.any() {
+        let Shared { learning, band_entries, linear, .. } = self.shared;
+        if linear {
+            let variances = self.columns.iter().flat_map(|column| band_entries.iter().map(|_| column.variance));
+            self.models.iter_mut().zip(variances).for_each(|(model, variance)| model.set_gaussian_variance(variance));
+        } else if learning.any() {
             let sums = self.statistics.chunks_exact(self.models[0].statistics_len());
             for (place, (model, sums)) in self.models.iter_mut().zip(sums).enumerate() {
                 let (at, band) = (place / band_entries.len(), place % band_entries.len());
@@ -286,16 +296,12 @@ impl<'a> Context<'a> {
             column.predicted_mse = means[sums::UNSCALED_VARIANCE];
             column.shrinkage = means[sums::SHRINKAGE];
             column.movement = means[sums::MOVEMENT];
-            let alpha = column.divergence();
-            let variance = column.input_variance * alpha / (1.0 - alpha);
-            // A constellation's variance can fall to exactly zero, and the steps divide by it.
-            column.variance = if linear { variance } else { variance.max(1e-6 * column.input_variance) };
-        });
-        if linear {
-            for (at, column) in self.columns.iter_mut().enumerate() {
-                column.variance = self.models[at].gaussian_variance().unwrap_or(column.variance);
+            if !linear {
+                let alpha = column.divergence();
+                // A constellation's variance can fall to exactly zero, and the steps divide by it.
+                column.variance = column.input_variance * (alpha / (1.0 - alpha)).max(1e-6);
             }
-        }
+        });
         if let (Some(ticket), Some((_, errors))) = (self.judging.take(), &mut self.truth) {
             for (at, error) in errors.iter_mut().enumerate() {
                 *error = ticket.column(&self.fetched, at)[0] / self.shared.reals;
@@ -309,19 +315,22 @@ impl<'a> Context<'a> {
         self.truth.as_ref().map(|(_, errors)| errors[column])
     }
 
-    /// Where the noise is learned, queues the energies of a memory algorithm's u and Aᴴu.
+    /// Where the noise or a lone Gaussian's variance is learned, queues the energies of a memory algorithm's u and Aᴴu.
     pub fn measure_noise(&mut self, u: Vector, back_projection: Vector) -> Option<[Ticket; 2]> {
-        let is_learned = self.columns[0].pure_noise.is_some();
+        let is_learned = self.columns[0].pure_noise.is_some() || self.shared.fits_variance();
         is_learned.then(|| [u, back_projection].map(|vector| self.backend.measure(&[Measure::Dot(vector, vector)])))
     }
 
-    /// Learns each column's noise from those energies once they are fetched.
+    /// Learns from those energies once they are fetched.
     pub fn learn_noise<'r>(&mut self, tickets: [Ticket; 2], response: impl Fn(usize) -> &'r Response) {
         let Shared { spectrum, reals, .. } = self.shared;
         for (at, column) in self.columns.iter_mut().enumerate().filter(|(_, column)| column.active) {
             let energies = tickets.map(|ticket| ticket.column(&self.fetched, at)[0] / reals);
-            let noise = calibrate(response(at).modes(spectrum), energies, reals, column.belief()).1;
+            let (variance, noise) = calibrate(response(at).modes(spectrum), energies, reals, column.belief());
             column.noise = noise.max(column.noise_floor);
+            if self.shared.fits_variance() {
+                column.variance = variance;
+            }
         }
     }
 

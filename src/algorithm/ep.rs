@@ -53,7 +53,7 @@ impl<'a> Propagation<'a> {
             r: vec![0.0; reals],
             input_variances: vec![0.0; reals],
             estimate: vec![0.0; reals],
-            share: if cautious { SHARES.1 } else { crate::knob("ES", SHARES.0) },
+            share: if cautious { SHARES.1 } else { SHARES.0 },
             iteration: 0,
         }
     }
@@ -131,7 +131,7 @@ impl<'a> Propagation<'a> {
         let movement = mean(&|at| (means[at] - self.estimate[at]).powi(2));
         let input_variance = 1.0 / mean(&|at| 1.0 / self.input_variances[at]);
         if self.iteration > 2 && movement > column.movement && input_variance > 0.95 * column.input_variance {
-            self.share = (crate::knob("ED", 0.85) * self.share).max(SHARES.2);
+            self.share = (0.85 * self.share).max(SHARES.2);
         }
         (column.movement, column.input_variance) = (movement, input_variance);
         column.posterior_variance = mean(&|at| variances[at]);
@@ -144,7 +144,7 @@ impl<'a> Propagation<'a> {
             let old_mean = self.site_means[at] + old_gain * (r - self.site_means[at]);
             let target = old_mean + self.share * (means[at] - old_mean);
             let gain = old_gain + self.share * (variances[at] / cavity - old_gain);
-            let widest = site.max(crate::knob("EW", WIDEST_SITE) * cavity);
+            let widest = site.max(WIDEST_SITE * cavity);
             let site = if gain < 1.0 { (cavity * gain / (1.0 - gain)).clamp(1e-8 * cavity, widest) } else { widest };
             self.site_variances[at] = site;
             self.site_means[at] = target + (target - r) * site / cavity;

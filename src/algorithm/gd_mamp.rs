@@ -16,8 +16,10 @@ pub(super) const DAMPING_LENGTH: usize = 3;
 /// The most folded vectors. The rank needed stays below this.
 pub(super) const FOLDED_RANK: usize = 20;
 /// An estimate's variance is read from ‖z‖² less the noise, which for small N can leave nothing. It is never taken
-/// to be below this share of what the denoiser claims, nor below all of it once the iteration has caught up.
+/// to be below this share of what the denoiser claims.
 const LEAST_VARIANCE_SHARE: f64 = 0.4;
+/// The share of [`damping::chance`] that serves best for residuals.
+const CHANCE_SHARE: f64 = 0.3;
 
 enum Memory {
     Folded {
@@ -125,8 +127,8 @@ impl GdMamp {
             Memory::Folded { history, .. } => &history.ledgers[at].response,
             Memory::Whole { scalars, .. } => &scalars[at].response,
         });
-        let Shared { spectrum, linear, .. } = context.shared;
-        for (at, column) in context.active().filter(|_| !linear) {
+        let spectrum = context.shared.spectrum;
+        for (at, column) in context.active() {
             let window = &mut self.windows[at];
             let shift = ((window.noise - column.noise) * spectrum.ratio / spectrum.mass).max(-0.8 * window.variance);
             window.variance += shift;
@@ -139,8 +141,7 @@ impl GdMamp {
 
     /// Chooses θ and ξ for each column, and sets the variance of the r that they will give.
     fn choose_steps(&mut self, context: &mut Context<'_>) {
-        let Shared { spectrum, linear, learning, .. } = context.shared;
-        let is_plain_solve = linear && !learning.is_open();
+        let spectrum = context.shared.spectrum;
         if let Memory::Folded { history, .. } = &mut self.memory {
             history.push(context);
         }
@@ -155,7 +156,7 @@ impl GdMamp {
             column.overflowed = chosen.is_none();
             let (step, variance) = chosen.unwrap_or((Step::default(), 1.0));
             let best_possible = spectrum.lmmse_variance(noise, v);
-            column.input_variance = if is_plain_solve { best_possible } else { variance.max(best_possible) };
+            column.input_variance = variance.max(best_possible);
             self.windows[at].lag = column.input_variance / best_possible;
             self.windows[at].step = step;
         }
@@ -203,7 +204,7 @@ impl Window {
         let past = &self.energies[MAX_WINDOW - members..];
         let gram = |i: usize, j: usize| if i.max(j) == members { products[i.min(j)] } else { past[i.max(j)] };
         // The first term outweighs rounding errors once the members agree.
-        let chance = 0.3 * damping::chance(products[members], reals, self.lag);
+        let chance = CHANCE_SHARE * damping::chance(products[members], reals, self.lag);
         let ridge = |i: usize| 1e-6 * gram(i, i) + damping::aged(chance, members - i);
         let is_better = past.last().is_none_or(|&previous| products[members] < previous);
         let (weights, energy) = damping::ridged(members + 1, gram, ridge).unwrap_or_else(|| {
@@ -227,7 +228,7 @@ impl Window {
 impl Iteration for GdMamp {
     fn step(&mut self, context: &mut Context<'_>) -> Result<()> {
         let Common { y, .. } = context.vectors;
-        let Shared { spectrum, reals, linear, .. } = context.shared;
+        let Shared { spectrum, reals, .. } = context.shared;
         if context.iteration == 0 {
             context.start_from_measured_power();
             for (at, column) in context.active() {
@@ -266,11 +267,8 @@ impl Iteration for GdMamp {
         context.read(ticket, |at, column, products| {
             let window = &mut self.windows[at];
             let measured = (window.choose(members, products, reals) - spectrum.ratio * column.noise) / spectrum.mass;
-            let least = match window.lag < damping::CAUGHT_UP {
-                true => column.variance,
-                false => (LEAST_VARIANCE_SHARE * column.variance).min(window.variance),
-            };
-            window.variance = if linear { column.variance } else { measured.max(least) };
+            let least = (LEAST_VARIANCE_SHARE * column.variance).min(window.variance);
+            window.variance = measured.max(least);
         });
         Ok(())
     }

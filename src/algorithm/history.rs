@@ -44,7 +44,7 @@ impl History {
             stored: 0,
             recent,
             most_kept,
-            tolerance: crate::knob("FT", if setup.double { 1e-6 } else { 1e-4 }),
+            tolerance: if setup.double { 1e-6 } else { 1e-4 },
             ledgers: (0..setup.columns).map(|_| Ledger::new(setup.spectrum.gauss(), capacity)).collect(),
             folder: Folder::new(nodes, capacity),
             pivots: (0..setup.columns).map(|_| Vec::with_capacity(most_kept)).collect(),
@@ -97,9 +97,6 @@ impl History {
             let choice = &mut self.choices[at * stride..][..stride];
             self.folder.choose((&self.ledgers[at], rule, future(column)), limits, &mut self.pivots[at], choice);
             kept = kept.max(self.pivots[at].len());
-        }
-        if crate::knob("FV", 0.0) > 0.0 {
-            eprint!("{kept} ");
         }
         self.matrices.clear();
         self.matrices.extend(self.choices.chunks_exact(stride).flat_map(|choice| &choice[..kept * folded]));

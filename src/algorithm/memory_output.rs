@@ -59,7 +59,7 @@ impl MemoryOutput {
             outputs: (0..setup.damping_length.unwrap_or(length)).map(|_| vectors.signal()).collect(),
             windows: vec![Window { correction: 1.0, ..Window::default() }; setup.columns],
             reference,
-            relaxation: crate::knob("RX", if setup.cautious { 0.5 } else { 1.0 }),
+            relaxation: if setup.cautious { 0.5 } else { 1.0 },
         }
     }
 
@@ -154,7 +154,7 @@ impl MemoryOutput {
             // No linear step beats the LMMSE one, so a reading below that is sampling error.
             let best_possible = spectrum.lmmse_variance(column.noise, column.variance);
             let lag = state.variances[newest] / best_possible;
-            let variance = if is_exact && column.pure_noise.is_none() && lag >= crate::knob("CU", damping::CAUGHT_UP) {
+            let variance = if is_exact && column.pure_noise.is_none() && lag >= damping::CAUGHT_UP {
                 state.choose_or_back_off(members, column.input_variance)
             } else {
                 let chance = damping::chance(distances[newest], reals, lag);

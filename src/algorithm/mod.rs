@@ -66,6 +66,8 @@ pub(crate) struct Setup<'a> {
     pub double: bool,
     /// Trade speed for stability, because a first attempt has failed.
     pub cautious: bool,
+    /// As in [`context::Shared`].
+    pub linear: bool,
 }
 
 /// An algorithm in progress. It starts from x₁ = 0 with every vector zero; the driver owns the loop.
@@ -77,6 +79,8 @@ pub(crate) trait Iteration: Send {
 /// Declares the algorithm's vectors and sets up its scalars.
 pub(crate) fn begin(algorithm: Algorithm, setup: Setup<'_>, vectors: &mut Allocation) -> Box<dyn Iteration> {
     match algorithm {
+        // With φ = 0 there is nothing for the third product to multiply, and the three forms are one.
+        Algorithm::OaGdMamp | Algorithm::GdMamp if setup.linear => Box::new(cr_gd_mamp::CrGdMamp::new(setup, vectors)),
         Algorithm::OaGdMamp => Box::new(gd_mamp::GdMamp::overflow_avoiding(setup, vectors)),
         Algorithm::GdMamp => Box::new(gd_mamp::GdMamp::original(setup, vectors)),
         Algorithm::CrGdMamp => Box::new(cr_gd_mamp::CrGdMamp::new(setup, vectors)),

@@ -37,17 +37,11 @@ pub(super) struct MomentumMamp {
 impl MomentumMamp {
     pub fn new(setup: Setup<'_>, vectors: &mut Allocation) -> Self {
         Self {
-            output: MemoryOutput::new(
-                setup,
-                vectors,
-                crate::knob("RK", FOLDED_RANK as f64) as usize,
-                DAMPING_LENGTH,
-                Reference::Newest,
-            ),
+            output: MemoryOutput::new(setup, vectors, FOLDED_RANK, DAMPING_LENGTH, Reference::Newest),
             u: vectors.measurement(),
             previous_u: vectors.measurement(),
             back_projection: vectors.signal(),
-            share: crate::knob("BF", if setup.cautious { CAUTIOUS_MOMENTUM_SHARE } else { MOMENTUM_SHARE }),
+            share: if setup.cautious { CAUTIOUS_MOMENTUM_SHARE } else { MOMENTUM_SHARE },
         }
     }
 }

@@ -55,7 +55,7 @@ impl Iteration for Vamp {
         // r = x + Aᴴ(σ² + vG)⁻¹(y − Ax)/ε
         context.residual(self.x, z);
         context.resolve(u, z, |column| column.variance);
-        if context.columns[0].pure_noise.is_some() || (!linear && (distrusted || learning.is_open())) {
+        if context.columns[0].pure_noise.is_some() || distrusted || learning.is_open() {
             let ticket = context.measure(&[Dot(u, z), Dot(u, u)])?;
             context.read(ticket, |_, column, energies| {
                 let modes = spectrum.bins.points().map(|(node, weight)| {
@@ -64,7 +64,7 @@ impl Iteration for Vamp {
                 });
                 let (variance, noise) = calibrate(modes, [energies[0], energies[1]], reals, column.belief());
                 column.noise = noise.max(column.noise_floor);
-                if !linear {
+                if !linear || learning.is_open() {
                     column.variance = variance;
                 }
             });
@@ -81,8 +81,8 @@ impl Iteration for Vamp {
         context.collect()?;
         context.mix(self.x, [self.extrinsic, self.x], |at, column| {
             let state = &mut self.relaxations[at];
-            let is_straying = column.movement > crate::knob("VM", 0.9) * state.movement
-                && column.input_variance > 0.95 * state.input_variance;
+            let is_straying =
+                column.movement > 0.9 * state.movement && column.input_variance > 0.95 * state.input_variance;
             if is_straying && !linear {
                 state.share = (0.8 * state.share).max(LEAST_SHARE);
             }

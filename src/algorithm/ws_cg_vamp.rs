@@ -97,7 +97,7 @@ impl Iteration for WsCgVamp {
         }
         let spectrum = context.shared.spectrum;
         self.output.conclude(context, (self.u.vector, self.u.back), |column: &Column| {
-            heavy_ball_step(spectrum, column, crate::knob("CF", MOMENTUM_SHARE))
+            heavy_ball_step(spectrum, column, MOMENTUM_SHARE)
         })
     }
 }

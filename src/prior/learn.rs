@@ -9,6 +9,9 @@ use super::{Family, Prior};
 
 /// How many squared standard errors the data must pull a mean before it moves.
 pub(crate) const SIGNIFICANT: f64 = 12.0;
+/// A point at the centre leaves it only for a shift whose square is this share of the noise in r. Once it follows the
+/// mean of r, nothing holds x along the constant direction, which a partial transform may measure badly or not at all.
+const MATERIAL_SHIFT: f64 = 0.02;
 /// Below this share of the noise in r, a variance cannot be told from an error in that noise's level.
 const NEGLIGIBLE_VARIANCE: f64 = 0.2;
 /// A component of fewer entries than this may not narrow, or it would collapse onto them.
@@ -79,7 +82,12 @@ impl Learning {
         let spread = component.variance + v;
         let mut moved = 0.0;
         let pull = (pull_re * pull_re + pull_im * pull_im) / precision;
-        if self.means && (pull > SIGNIFICANT || component.mean != [0.0; 2]) {
+        let moves = match (component.mean == [0.0; 2], component.variance == 0.0) {
+            (true, true) => pull > SIGNIFICANT.max(MATERIAL_SHIFT * precision),
+            (false, false) => true,
+            _ => pull > SIGNIFICANT,
+        };
+        if self.means && moves {
             component.mean[0] += spread.sqrt() * pull_re / precision;
             component.mean[1] += spread.sqrt() * pull_im / precision;
             moved = pull / (precision * parts);

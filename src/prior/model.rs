@@ -68,6 +68,13 @@ impl Model {
         }
     }
 
+    /// For a model that has a [`Self::gaussian_variance`].
+    pub fn set_gaussian_variance(&mut self, variance: f64) {
+        if let Self::Mixture { components, .. } = self {
+            components[0].variance = variance;
+        }
+    }
+
     /// The posterior of x given r = x + noise of variance v. `r[1]` counts only if entries are pairs.
     pub fn posterior(&self, r: [f64; 2], v: f64) -> Posterior {
         match *self {

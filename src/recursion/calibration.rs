@@ -71,7 +71,7 @@ pub(crate) fn calibrate(
         let precision = nn - vn * vn / (vv + claim);
         let fitted = (nz - vn * (vz + claim * belief.variance) / (vv + claim)) / precision;
         // Too large a σ² stalls the iteration and too small a one does not, so only a clear reading is taken whole.
-        let clear = (1.0 - crate::knob("GA", 2.0) / (fitted * fitted * precision)).max(0.0) * fitted;
+        let clear = (1.0 - 2.0 / (fitted * fitted * precision)).max(0.0) * fitted;
         let ceiling = energies[0] / on_noise[0];
         noise = if pure.count >= 8.0 {
             clear.max(0.5 * direct)

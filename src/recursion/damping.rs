@@ -45,7 +45,7 @@ pub(crate) const CAUGHT_UP: f64 = 2.0;
 /// an exact linear step's. Once the members agree, their differences lie in a few ambiguous entries, and weights
 /// that are fitted to those steer the iteration away from its fixed point.
 pub(crate) fn chance(energy: f64, reals: f64, lag: f64) -> f64 {
-    if lag < CAUGHT_UP { crate::knob("RA", 100.0) * energy / reals } else { 0.0 }
+    if lag < CAUGHT_UP { 100.0 * energy / reals } else { 0.0 }
 }
 
 /// The ridge doubles with each iteration of age, so that a tie goes to the newest member.

@@ -43,8 +43,7 @@ impl Run<'_> {
     pub fn posterior(&self, outcome: &Outcome) -> Result<Posterior> {
         let observed = self.observed(outcome);
         let (means, variances) = observed.posterior(&outcome.models)?;
-        let [weights, _, widths] = self.options.prior.unknowns();
-        let evidence = Evidence::gather(observed, &outcome.models, (&means, &variances), !weights && !widths);
+        let evidence = Evidence::gather(observed, &outcome.models, (&means, &variances), self.options.prior.unknowns());
         Ok(Posterior { means, variances, evidence })
     }
 
@@ -88,7 +87,7 @@ impl Run<'_> {
         let circumstances = Circumstances {
             spectrum: self.spectrum,
             algorithm: self.strategy.algorithm,
-            is_noise_stated: options.noise_variance.is_some(),
+            stated_noise: options.noise_variance.map(|variance| variance / start.noise_unit),
             is_silent: start.is_trivial || start.energy == 0.0,
         };
         let mut verdict = judge(&posterior.evidence, &outcome, &circumstances);
@@ -157,7 +156,7 @@ impl Run<'_> {
             products,
             predicted_mse: variances.iter().sum::<f64>() / len as f64,
             mse: truth.map(|truth| error(truth) / len as f64),
-            noise_variance: options.noise_variance.unwrap_or(if start.is_trivial {
+            noise_variance: self.strategy.noise_variance(options).unwrap_or(if start.is_trivial {
                 0.0
             } else {
                 state.noise * start.noise_unit

@@ -61,10 +61,19 @@ impl Attempts<'_, '_> {
                 break;
             }
             for (column, retried) in failed.iter().zip(self.attempt_precisely(strategy, &failed)?) {
-                let manner = if strategy.cautious { " with more damping" } else { "" };
+                let manner = match strategy {
+                    Strategy { doubts_noise: true, .. } => " with the noise learned",
+                    Strategy { cautious: true, .. } => " with more damping",
+                    _ => "",
+                };
                 let (before, after) = (answers[*column].report.status, retried.report.status);
                 let rank = |answer: &Answer| (answer.report.status as usize, answer.misfit);
-                let is_better = rank(&retried) < rank(&answers[*column]);
+                // A learned noise makes any residual look smaller, so only success counts for it.
+                let is_better = if strategy.doubts_noise {
+                    after == Status::Converged
+                } else {
+                    rank(&retried) < rank(&answers[*column])
+                };
                 let note = format!(
                     "the best result so far was {before}, so {}{manner} was tried: {after}",
                     strategy.algorithm
@@ -84,7 +93,8 @@ impl Attempts<'_, '_> {
     /// One strategy on these columns, again in f64 for any whose noise turns out too low for f32.
     fn attempt_precisely(&mut self, strategy: Strategy, columns: &[usize]) -> Result<Vec<Answer>> {
         let may_widen = self.options.precision == Precision::Auto && self.options.backend != Backend::Gpu;
-        let is_quiet = self.plan.stated_noise(self.options).is_some_and(|noise| noise < LEAST_NOISE_IN_F32);
+        let is_quiet = !strategy.doubts_noise
+            && self.plan.stated_noise(self.options).is_some_and(|noise| noise < LEAST_NOISE_IN_F32);
         let double =
             self.options.precision == Precision::F64 || strategy.algorithm == Algorithm::Ep || (may_widen && is_quiet);
         let mut answers = self.attempt_anywhere(strategy, columns, double)?;
@@ -151,7 +161,8 @@ impl Attempts<'_, '_> {
 
         let run = Run { options, system, spectrum, strategy, double: device == Device::Double };
         let prepared = (&*system, spectrum.mass, constant.as_ref());
-        let start = |&column: &usize| Start::new(options, prepared, (column, planar(y.entries(column), parts), parts));
+        let model = (&options.prior, strategy.noise_variance(options));
+        let start = |&column: &usize| Start::new(model, prepared, (column, planar(y.entries(column), parts), parts));
         let mut answers = Vec::with_capacity(columns.len());
         self.watcher.finished_columns = y.count - columns.len();
 

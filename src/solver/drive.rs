@@ -25,6 +25,15 @@ const RESERVED_ITERATIONS: usize = 4096;
 pub(super) struct Strategy {
     pub algorithm: Algorithm,
     pub cautious: bool,
+    /// Learn the noise variance although the caller stated one.
+    pub doubts_noise: bool,
+}
+
+impl Strategy {
+    /// The σ² to work with, unless it is to be learned.
+    pub fn noise_variance(self, options: &SolverBuilder) -> Option<f64> {
+        options.noise_variance.filter(|_| !self.doubts_noise)
+    }
 }
 
 /// The caller's observer, and whether it has cancelled.
@@ -110,6 +119,7 @@ impl Run<'_> {
             inner_steps: self.options.inner_steps,
             double: self.double,
             cautious: self.strategy.cautious,
+            linear: self.shared(&self.band_entries(model)).linear,
         };
         let (common, best) = (Common::new(&mut allocation), allocation.signal());
         let truth = has_truth.then(|| allocation.signal());

@@ -17,6 +17,8 @@ pub(super) enum Ending {
 
 /// v^γ this many times its best means divergence.
 const DIVERGED: f64 = 1e3;
+/// The fewest iterations without progress that count as a stall.
+const PATIENCE: usize = 40;
 
 pub(super) struct Monitor {
     tolerance: f64,
@@ -80,12 +82,12 @@ impl Monitor {
             let stretch = (done / 16).max(2);
             done >= 2 * stretch
                 && self.drift(stretch) <= tolerance
-                && movement <= crate::knob("MV", 0.1) * tolerance * error
+                && movement <= 0.1 * tolerance * error
                 && input_variance <= best_possible * (1.2 + 5.0 * self.jitter)
         };
         // Decisions on a constellation that are beyond doubt cannot improve, however far the linear step has to go.
         let is_decided = !self.learning && done > 1 && posterior_variance + movement <= 1e-7 * input_variance;
-        let is_stalled = done - self.milestone.1 > (self.milestone.1 / 2).max(crate::knob("PT", 40.0) as usize);
+        let is_stalled = done - self.milestone.1 > (self.milestone.1 / 2).max(PATIENCE);
         let keep = self.linear || input_variance <= self.slack * self.best;
         let ending = if (is_settled || is_decided) && keep {
             Some(Ending::Settled)

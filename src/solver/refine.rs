@@ -21,6 +21,8 @@ const MOST_REALS: usize = 1024;
 const IN_USE: f64 = 0.25;
 /// The least correlation with a column in use at which another could stand in for it.
 const SIMILAR: f64 = 0.6;
+/// A result that predicts this many times the error from before has lost its way, and is dropped.
+const MOST_GROWTH: f64 = 5.0;
 const MOST_ITERATIONS: usize = 60;
 
 impl Run<'_> {
@@ -31,7 +33,7 @@ impl Run<'_> {
         let reals_of = |entry: usize| (0..signal.parts).map(move |part| part * signal.len + entry);
         let used: Vec<usize> =
             (0..signal.len).filter(|&entry| reals_of(entry).any(|at| variances[at] > IN_USE * v)).collect();
-        let room = MOST_REALS.min(self.system.measurements) / signal.parts;
+        let room = MOST_REALS.min(self.system.measurements * 7 / 8) / signal.parts;
         if !matches!(outcome.ending, Ending::Settled | Ending::Stalled) || used.is_empty() || 3 * used.len() > 2 * room
         {
             return Ok(0);
@@ -70,7 +72,10 @@ impl Run<'_> {
                 break;
             }
         }
-        if column.movement > column.posterior_variance {
+        let before = outcome.state.posterior_variance * signal.len as f64;
+        if column.movement > column.posterior_variance
+            || column.posterior_variance * entries.len() as f64 > MOST_GROWTH * before
+        {
             return Ok(0);
         }
         outcome.input_variances = vec![v; signal.reals()];

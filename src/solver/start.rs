@@ -1,6 +1,5 @@
 //! Where one right-hand side starts: its units, its measurements in them, and a first model of its prior.
 
-use super::options::SolverBuilder;
 use super::products::{Products, entry};
 use super::system::System;
 use crate::error::{Result, ensure};
@@ -98,14 +97,14 @@ pub(super) struct Start {
 impl Start {
     /// From planar y of `parts` planes in the caller's units.
     pub fn new(
-        options: &SolverBuilder,
+        (prior, noise_variance): (&Prior, Option<f64>),
         (system, mass, constant): (&System, f64, Option<&Constant>),
         (column, y, parts): (usize, Vec<f64>, usize),
     ) -> Result<Self> {
-        let (prior, signal) = (&options.prior, system.signal());
+        let signal = system.signal();
         let reals = signal.reals() as f64;
         let (mut y, pure) = system.reduce(y, parts);
-        let deviation = options.noise_variance.map(|variance| (variance / parts as f64).sqrt() * system.gain);
+        let deviation = noise_variance.map(|variance| (variance / parts as f64).sqrt() * system.gain);
         let mut energy = dot(&y, &y);
         ensure!(
             energy < 1e290 && (energy > 1e-290 || y.iter().all(|&value| value == 0.0)),

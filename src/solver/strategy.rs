@@ -50,14 +50,29 @@ pub(super) fn product_cost(system: &System) -> f64 {
 /// The attempts in order, each made only for the columns that those before it left unreliable, and why the first
 /// was chosen.
 pub(super) fn ladder(options: &SolverBuilder, system: &System, parts: Parts) -> (Vec<Strategy>, Option<&'static str>) {
-    let (plain, cautious) =
-        (|algorithm| Strategy { algorithm, cautious: false }, |algorithm| Strategy { algorithm, cautious: true });
     if options.algorithm != Algorithm::Auto {
         return (vec![plain(options.algorithm)], None);
     }
+    let (mut ladder, reason) = algorithms(options, system, parts);
+    if options.noise_variance.is_some() {
+        ladder.push(Strategy { doubts_noise: true, ..ladder[0] });
+    }
+    (ladder, Some(reason))
+}
+
+fn plain(algorithm: Algorithm) -> Strategy {
+    Strategy { algorithm, cautious: false, doubts_noise: false }
+}
+
+fn cautious(algorithm: Algorithm) -> Strategy {
+    Strategy { cautious: true, ..plain(algorithm) }
+}
+
+/// The attempts that take the caller's model as it is.
+fn algorithms(options: &SolverBuilder, system: &System, parts: Parts) -> (Vec<Strategy>, &'static str) {
     if starts_exactly(options, parts) {
         let ladder = vec![plain(Algorithm::Ep), cautious(Algorithm::Ep), cautious(Algorithm::Vamp)];
-        return (ladder, Some("auto took ep: the problem is small enough for exact linear algebra"));
+        return (ladder, "auto took ep: the problem is small enough for exact linear algebra");
     }
     let chain = &system.layout.chain;
     let is_free = system.layout.eigenvalues.is_some();
@@ -88,5 +103,5 @@ pub(super) fn ladder(options: &SolverBuilder, system: &System, parts: Parts) -> 
     {
         ladder.push(plain(Algorithm::Ep));
     }
-    (ladder, Some(reason))
+    (ladder, reason)
 }

@@ -16,6 +16,9 @@ const RESIDUAL_FROM_ERROR: f64 = 0.2;
 const SPREAD_ALLOWANCE: f64 = 1.5;
 /// The allowed ratio between the mean posterior variance and what the prior expects it to be.
 const DOUBT_ALLOWANCE: f64 = 2.5;
+/// The typical error of a learned mean, in squared standard errors. It is above 1 since a point rests until it is pulled
+/// significantly.
+const MEAN_ERROR: f64 = 4.0;
 
 /// Statistics of an estimate, in the solver's units and per real of x.
 pub(super) struct Evidence {
@@ -30,16 +33,19 @@ pub(super) struct Evidence {
     spread: Option<f64>,
     /// How many times larger the posterior variance is than under the prior, at least.
     doubt: Option<f64>,
+    /// The squared error that learned means bring, which the posterior takes for exact.
+    learning_error: f64,
 }
 
 impl Evidence {
-    /// `is_stated` says that the prior was not fitted to this r.
+    /// `unknowns` says whether the prior's weights, means and variances were fitted to this r.
     pub fn gather(
         observed: Observed<'_>,
         models: &[Model],
         (means, variances): (&[f64], &[f64]),
-        is_stated: bool,
+        unknowns: [bool; 3],
     ) -> Self {
+        let is_stated = !unknowns[0] && !unknowns[2];
         let reals = means.len() as f64;
         let mean = |term: &dyn Fn(usize) -> f64| (0..means.len()).map(term).sum::<f64>() / reals;
         let gain = |at: usize| variances[at] / observed.variance(at);
@@ -51,7 +57,15 @@ impl Evidence {
         let least = divergence - STANDARD_ERRORS * error;
         let doubt =
             (is_stated && is_bayesian && least > 0.0).then(|| least / expected_divergence(observed, models).max(1e-12));
+        let learning_error = match &models[0] {
+            Model::Mixture { components, .. } if unknowns[1] => {
+                let sampling = MEAN_ERROR * components.len() as f64 * mean(&|at| observed.variance(at)) / reals;
+                sampling + mean(&|at| observed.r[at] - means[at]).powi(2)
+            }
+            _ => 0.0,
+        };
         Self {
+            learning_error,
             residual: 0.0,
             reals,
             posterior_variance: mean(&|at| variances[at]),
@@ -85,34 +99,39 @@ pub(super) struct Verdict {
 pub(super) struct Circumstances<'a> {
     pub spectrum: &'a Spectrum,
     pub algorithm: Algorithm,
-    pub is_noise_stated: bool,
+    /// The caller's σ² in the solver's units, even if the run learned its own.
+    pub stated_noise: Option<f64>,
     /// Whether y was all zeros.
     pub is_silent: bool,
 }
 
 pub(super) fn judge(evidence: &Evidence, outcome: &Outcome, circumstances: &Circumstances<'_>) -> Verdict {
-    let Circumstances { spectrum, algorithm, is_noise_stated, is_silent } = *circumstances;
+    let Circumstances { spectrum, algorithm, stated_noise, is_silent } = *circumstances;
     let (state, iterations) = (&outcome.state, outcome.trace.len());
     let jitter = STANDARD_ERRORS * (2.0 / evidence.reals).sqrt();
 
     // At a fixed point x̂ has used up Nα of the M degrees of freedom, and the residual is the noise in the rest.
     let freedom = (spectrum.ratio - evidence.divergence).max(0.0);
-    let noise_level =
-        state.noise * (0.65 * (spectrum.ratio + freedom) + jitter * spectrum.ratio.sqrt()) + 1e-10 * state.energy;
+    let level_of = |noise: f64| {
+        noise * (0.65 * (spectrum.ratio + freedom) + jitter * spectrum.ratio.sqrt()) + 1e-10 * state.energy
+    };
+    let noise_level = level_of(state.noise);
     let is_at_rest = matches!(outcome.ending, Ending::Settled | Ending::Stalled);
     let from_error = if is_at_rest { RESIDUAL_FROM_ERROR * spectrum.mass * evidence.posterior_variance } else { 0.0 };
     let residual_misfit = evidence.residual / (noise_level + from_error);
     let spread_misfit = evidence.spread.map_or(0.0, |spread| spread / (SPREAD_ALLOWANCE + jitter));
     let doubt_misfit = evidence.doubt.map_or(0.0, |doubt| doubt / DOUBT_ALLOWANCE);
     let misfit = residual_misfit.max(spread_misfit).max(doubt_misfit);
-    let unexplained = (evidence.residual - noise_level).max(0.0) / spectrum.mass;
+    // What exceeds a stated noise may be error rather than noise, whatever was learned in its place.
+    let least_noise = stated_noise.map_or(state.noise, |stated| stated.max(state.noise_floor).min(state.noise));
+    let unexplained = (evidence.residual - level_of(least_noise)).max(0.0) / spectrum.mass;
     let unrest = if outcome.ending == Ending::Stalled { state.movement } else { 0.0 };
-    let least_error = unexplained.max(evidence.posterior_variance + unrest);
+    let least_error = unexplained.max(evidence.posterior_variance + evidence.learning_error + unrest);
 
     let remedy = match algorithm {
         Algorithm::Amp => "amp needs a matrix of independent zero-mean entries: use the algorithm auto",
         Algorithm::Camp => "camp needs a small condition number: use the algorithm auto",
-        _ if is_noise_stated => {
+        _ if stated_noise.is_some() => {
             "the stated noise variance may be too small or the prior may not fit: leave them out to learn them"
         }
         _ => "there may be too few measurements for this signal, or the columns of A may be too alike",
@@ -155,8 +174,11 @@ pub(super) fn judge(evidence: &Evidence, outcome: &Outcome, circumstances: &Circ
     };
     if status == Status::Converged && !is_silent {
         let expected = state.noise * freedom;
+        if state.noise > 1.5 * least_noise {
+            warnings.push("y does not fit the stated noise variance, so the noise was learned instead: the stated one is too small, or the prior does not fit".into());
+        }
         let is_checkable =
-            is_noise_stated && state.noise > 10.0 * state.noise_floor && freedom * evidence.reals >= 20.0;
+            state.pure_noise.is_none() && state.noise > 10.0 * state.noise_floor && freedom * evidence.reals >= 20.0;
         if is_checkable && evidence.residual < 0.25 * expected {
             warnings.push("y is explained far better than the stated noise variance allows, so it is likely too large: leave it out to learn it".into());
         }

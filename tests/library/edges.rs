@@ -1,6 +1,6 @@
 //! Inputs at and beyond the edge of the theory: the right answer, or a clear message.
 
-use crate::support::{Case, Family, Matrix, Random, db, entries, median, mse_db, vector};
+use crate::support::{Case, Family, Matrix, Random, db, entries, mse_db, vector};
 use mamp::Algorithm::{Auto, Ep, MomentumMamp, Vamp};
 use mamp::{Algorithm, Array, Complex64, Operator, Prior, Solution, Solver, SpectrumMethod, Status};
 
@@ -142,15 +142,18 @@ fn auto_recovers_from_a_failed_first_attempt_and_says_so() {
 
 #[test]
 fn small_problems_take_exact_linear_algebra_and_gain_by_it() {
-    let gains = (0..41).map(|seed| {
+    let mut failures = [0; 2];
+    for seed in 0..200 {
         let mut random = Random::new(seed);
-        let matrix = Matrix::draw(Family::CorrelatedColumns, (40, 64), false, &mut random);
-        let case = Case::new(matrix.dense(), 40.0, &mut random);
-        let report = case.report(Auto);
-        assert!(report.algorithm == Ep || report.notes.len() > 1);
-        mse_db(&case.report(Vamp)) - mse_db(&report)
-    });
-    assert!(median(gains.collect()) > 1.0);
+        let case = Case::new(Matrix::draw(Family::Gaussian, (8, 16), false, &mut random).dense(), 40.0, &mut random);
+        let [exact, plain] = [Auto, Vamp].map(|algorithm| case.report(algorithm));
+        assert!(exact.algorithm == Ep || exact.notes.len() > 1);
+        failures
+            .iter_mut()
+            .zip([exact, plain])
+            .for_each(|(count, report)| *count += usize::from(mse_db(&report) > -20.0));
+    }
+    assert!(2 * failures[0] < failures[1], "{failures:?}");
 }
 
 #[test]
