@@ -1,10 +1,10 @@
 //! What every algorithm works with: the back end, each column's scalars, and the denoising step.
 
-use crate::backend::{Allocation, Backend, Denoise, Measure, Ticket, Vector, divergence, sums};
+use crate::backend::{Allocation, Backend, Denoise, MAX_DIVERGENCE, Measure, Ticket, Vector, divergence, sums};
 use crate::error::Result;
 use crate::prior::learn::Learning;
 use crate::prior::model::Model;
-use crate::recursion::calibration::{Belief, PureNoise, calibrate};
+use crate::recursion::calibration::{Belief, PureNoise, Reading, calibrate};
 use crate::recursion::response::Response;
 use crate::recursion::spectrum::Spectrum;
 
@@ -47,6 +47,8 @@ pub(crate) struct Column {
     pub energy: f64,
     /// v^γ, the variance of r.
     pub input_variance: f64,
+    /// What r's variance may have on top of v^γ, because a learned σ² was hard to read.
+    pub hidden_variance: f64,
     /// v̂, the mean posterior variance.
     pub posterior_variance: f64,
     /// v^φ, the variance of the denoiser's extrinsic output; at first that of x₁.
@@ -63,6 +65,17 @@ pub(crate) struct Column {
 impl Column {
     pub fn belief(&self) -> Belief {
         Belief { variance: self.variance, noise: self.noise, pure_noise: self.pure_noise }
+    }
+
+    /// Takes σ² from a reading of the residual.
+    pub fn read_noise(&mut self, reading: Reading, Shared { spectrum, linear, .. }: Shared<'_>) {
+        let Reading { variance, noise, plausible_noise } = reading;
+        self.noise = noise.max(self.noise_floor);
+        let after = |noise: f64| spectrum.lmmse_variance(noise, variance);
+        let hidden = if plausible_noise > self.noise { after(plausible_noise) - after(self.noise) } else { 0.0 };
+        // Once α is capped, φ holds r's own noise, and the residual no longer shows it.
+        let is_blind = !linear && self.divergence() >= MAX_DIVERGENCE;
+        self.hidden_variance = hidden.max(if is_blind { self.hidden_variance } else { 0.0 });
     }
 
     /// α, the denoiser's mean derivative.
@@ -326,10 +339,10 @@ impl<'a> Context<'a> {
         let Shared { spectrum, reals, .. } = self.shared;
         for (at, column) in self.columns.iter_mut().enumerate().filter(|(_, column)| column.active) {
             let energies = tickets.map(|ticket| ticket.column(&self.fetched, at)[0] / reals);
-            let (variance, noise) = calibrate(response(at).modes(spectrum), energies, reals, column.belief());
-            column.noise = noise.max(column.noise_floor);
+            let reading = calibrate(response(at).modes(spectrum), energies, reals, column.belief());
+            column.read_noise(reading, self.shared);
             if self.shared.fits_variance() {
-                column.variance = variance;
+                column.variance = reading.variance;
             }
         }
     }

@@ -7,6 +7,7 @@ use super::context::{Column, Shared};
 use crate::error::Result;
 use crate::prior::column::Observed;
 use crate::prior::model::Model;
+use crate::recursion::calibration::{Reading, plausible_noise};
 use faer::linalg::matmul::triangular::{BlockStructure, matmul};
 use faer::linalg::triangular_solve::{solve_lower_triangular_in_place, solve_upper_triangular_in_place};
 use faer::{Accum, Col, ColRef, Mat, Par, Side};
@@ -85,9 +86,17 @@ impl<'a> Propagation<'a> {
         // MacKay's update: the posterior mean leaves the residual σ²C⁻¹z, with M − Σ d·q degrees of freedom.
         if let Some(pure) = column.pure_noise {
             solve_upper_triangular_in_place(factor.L().transpose(), z.as_mat_mut(), Par::Seq);
-            let freedom = (self.shared.spectrum.ratio * self.shared.reals - fitted).max(1e-9) + pure.count;
-            let reading = (noise * noise * z.squared_norm_l2() + pure.energy) / freedom;
-            column.noise = reading.clamp(0.1 * noise, 10.0 * noise).max(column.noise_floor);
+            let measurements = self.shared.spectrum.ratio * self.shared.reals;
+            let freedom = (measurements - fitted).max(1e-9);
+            let reading = (noise * noise * z.squared_norm_l2() + pure.energy) / (freedom + pure.count);
+            // The information on σ² is tr C⁻²/2, which is at least (tr C⁻¹)²/2M.
+            let error = noise * (2.0 / (freedom * freedom / measurements + pure.count)).sqrt();
+            let reading = Reading {
+                variance: (self.site_variances.iter().sum::<f64>() / reals as f64).min(1.0),
+                noise: reading.clamp(0.1 * noise, 10.0 * noise),
+                plausible_noise: plausible_noise(reading, error).min(column.energy / self.shared.spectrum.ratio),
+            };
+            column.read_noise(reading, self.shared);
         }
         Some(())
     }

@@ -50,7 +50,7 @@ impl Vamp {
 impl Iteration for Vamp {
     fn step(&mut self, context: &mut Context<'_>) -> Result<()> {
         let Common { r, measurement_scratch: z, .. } = context.vectors;
-        let (Shared { spectrum, reals, learning, distrusted, linear, .. }, u) = (context.shared, self.u);
+        let (shared @ Shared { spectrum, reals, learning, distrusted, linear, .. }, u) = (context.shared, self.u);
 
         // r = x + Aᴴ(σ² + vG)⁻¹(y − Ax)/ε
         context.residual(self.x, z);
@@ -62,10 +62,10 @@ impl Iteration for Vamp {
                     let inverse = 1.0 / (column.noise + column.variance * node);
                     (node, weight / node, [inverse, inverse * inverse])
                 });
-                let (variance, noise) = calibrate(modes, [energies[0], energies[1]], reals, column.belief());
-                column.noise = noise.max(column.noise_floor);
+                let reading = calibrate(modes, [energies[0], energies[1]], reals, column.belief());
+                column.read_noise(reading, shared);
                 if !linear || learning.is_open() {
-                    column.variance = variance;
+                    column.variance = reading.variance;
                 }
             });
             context.resolve(u, z, |column| column.variance);

@@ -12,6 +12,11 @@ pub(crate) const SIGNIFICANT: f64 = 12.0;
 /// A point at the centre leaves it only for a shift whose square is this share of the noise in r. Once it follows the
 /// mean of r, nothing holds x along the constant direction, which a partial transform may measure badly or not at all.
 const MATERIAL_SHIFT: f64 = 0.02;
+/// The share of its step that a mean takes if a constant is nearly an eigenvector of AᴴA. A whole step makes x̂ follow
+/// the mean of r, and the linear step then overshoots along that direction further each time.
+const WARY_STEP: f64 = 0.1;
+/// A component wider than this share of the signal's power is not made a point merely because r is too noisy to show it.
+const WIDEST_POINT: f64 = 0.05;
 /// Below this share of the noise in r, a variance cannot be told from an error in that noise's level.
 const NEGLIGIBLE_VARIANCE: f64 = 0.2;
 /// A component of fewer entries than this may not narrow, or it would collapse onto them.
@@ -25,14 +30,15 @@ pub(crate) struct Learning {
     variances: bool,
     /// Leading components whose mean and variance stay as they are.
     pinned: usize,
+    is_wary: bool,
 }
 
 impl Learning {
-    /// With `symmetric`, means stay at their first guess.
-    pub fn new(prior: &Prior, symmetric: bool) -> Self {
+    /// With `symmetric`, means stay at their first guess, and with `is_wary` they move slowly.
+    pub fn new(prior: &Prior, symmetric: bool, is_wary: bool) -> Self {
         let [weights, means, variances] = prior.unknowns();
         let pinned = usize::from(matches!(prior.family, Family::BernoulliGaussian { .. }));
-        Self { weights, means: means && !symmetric, variances, pinned }
+        Self { weights, means: means && !symmetric, variances, pinned, is_wary }
     }
 
     pub fn any(self) -> bool {
@@ -88,8 +94,9 @@ impl Learning {
             _ => pull > SIGNIFICANT,
         };
         if self.means && moves {
-            component.mean[0] += spread.sqrt() * pull_re / precision;
-            component.mean[1] += spread.sqrt() * pull_im / precision;
+            let step = spread.sqrt() * if self.is_wary { crate::knob("MS", WARY_STEP) } else { 1.0 };
+            component.mean[0] += step * pull_re / precision;
+            component.mean[1] += step * pull_im / precision;
             moved = pull / (precision * parts);
         }
         if self.variances {
@@ -100,6 +107,7 @@ impl Learning {
                 _ if fitted > negligible => fitted,
                 // A lone Gaussian, or a slab beside its spike, has to stay wider than a point.
                 _ if component.weight > 0.99 || self.pinned > 0 => fitted.max(0.5 * component.variance).max(1e-6 * v),
+                _ if component.variance.min(negligible) > WIDEST_POINT => component.variance.min(negligible),
                 _ => 0.0,
             };
         }

@@ -27,13 +27,28 @@ pub(crate) struct Belief {
     pub pure_noise: Option<PureNoise>,
 }
 
-/// The pair (v, σ²) by generalised least squares, from two energies Σ weight·z²/N of a problem with N `reals`.
+/// What a residual says.
+#[derive(Clone, Copy)]
+pub(crate) struct Reading {
+    pub variance: f64,
+    pub noise: f64,
+    /// A σ² that would fit as well. It is above `noise` only if that was hard to read.
+    pub plausible_noise: f64,
+}
+
+/// The σ² to allow for, given a reading and its standard error. A reading of four standard errors stands as it is.
+pub(crate) fn plausible_noise(reading: f64, error: f64) -> f64 {
+    (reading.max(0.0) + 2.0 * error) / 1.5
+}
+
+/// v and σ² by generalised least squares, from two energies Σ weight·z²/N of a problem with N `reals`.
 pub(crate) fn calibrate(
     modes: impl Iterator<Item = Mode> + Clone,
     energies: [f64; 2],
     reals: f64,
     belief: Belief,
-) -> (f64, f64) {
+) -> Reading {
+    let unchanged = Reading { variance: belief.variance, noise: belief.noise, plausible_noise: belief.noise };
     let (mut on_v, mut on_noise) = ([0.0; 2], [0.0; 2]);
     for (node, count, weights) in modes.clone() {
         on_v = [0, 1].map(|a| on_v[a] + count * node * weights[a]);
@@ -42,7 +57,7 @@ pub(crate) fn calibrate(
     // The belief may be far off in scale, so the sampling errors are taken at the level seen.
     let level = energies[0] / (belief.variance * on_v[0] + belief.noise * on_noise[0]);
     if !level.is_normal() {
-        return (belief.variance, belief.noise);
+        return unchanged;
     }
     let (v_seen, noise_seen) = (level * belief.variance, level * belief.noise);
     let [c00, c01, c11] = modes.fold([0.0; 3], |[c00, c01, c11], (node, count, [a, b])| {
@@ -61,7 +76,7 @@ pub(crate) fn calibrate(
         (CLAIM_ERROR * belief.variance).max(if precision > 1e-9 * vv { excess } else { 0.0 }).powi(-2)
     };
 
-    let mut noise = belief.noise;
+    let (mut noise, mut plausible) = (belief.noise, belief.noise);
     if let Some(pure) = belief.pure_noise {
         let direct = pure.energy / pure.count;
         if pure.energy > 0.0 {
@@ -73,6 +88,7 @@ pub(crate) fn calibrate(
         // Too large a σ² stalls the iteration and too small a one does not, so only a clear reading is taken whole.
         let clear = (1.0 - 2.0 / (fitted * fitted * precision)).max(0.0) * fitted;
         let ceiling = energies[0] / on_noise[0];
+        plausible = plausible_noise(fitted, precision.powf(-0.5)).min(ceiling);
         noise = if pure.count >= 8.0 {
             clear.max(0.5 * direct)
         } else {
@@ -81,7 +97,7 @@ pub(crate) fn calibrate(
     }
     let claim = trust(vv, vz - vn * noise);
     let variance = ((vz - vn * noise + claim * belief.variance) / (vv + claim)).max(0.1 * belief.variance.min(v_seen));
-    if variance.is_normal() && noise.is_normal() { (variance, noise) } else { (belief.variance, belief.noise) }
+    if variance.is_normal() && noise.is_normal() { Reading { variance, noise, plausible_noise: plausible.max(noise) } } else { unchanged }
 }
 
 #[cfg(test)]
@@ -89,7 +105,7 @@ mod tests {
     use super::*;
     use approx::assert_relative_eq;
 
-    fn read(eigenvalues: &[f64], (v, noise): (f64, f64), belief: Belief) -> (f64, f64) {
+    fn read(eigenvalues: &[f64], (v, noise): (f64, f64), belief: Belief) -> Reading {
         let modes = eigenvalues.iter().map(|&node| (node, 0.5 / eigenvalues.len() as f64, [1.0, node]));
         let energy =
             |a: usize| modes.clone().map(|(node, count, weights)| count * weights[a] * (noise + v * node)).sum();
@@ -100,14 +116,15 @@ mod tests {
     fn spread_eigenvalues_overrule_a_wrong_belief() {
         let eigenvalues: Vec<f64> = (1..=500).map(|j| f64::from(j) / 125.0).collect();
         let belief = Belief { variance: 0.1, noise: 1e-4, pure_noise: Some(PureNoise::default()) };
-        let (v, noise) = read(&eigenvalues, (0.01, 0.02), belief);
+        let Reading { variance: v, noise, plausible_noise } = read(&eigenvalues, (0.01, 0.02), belief);
         assert_relative_eq!(v, 0.01, max_relative = 0.01);
         assert_relative_eq!(noise, 0.02, max_relative = 0.01);
+        assert_eq!(plausible_noise, noise);
     }
 
     #[test]
     fn a_flat_spectrum_leans_on_the_denoisers_claim() {
         let belief = Belief { variance: 0.001, noise: 1.0, pure_noise: Some(PureNoise::default()) };
-        assert_relative_eq!(read(&[2.0; 10], (0.001, 0.02), belief).1, 0.02, max_relative = 0.01);
+        assert_relative_eq!(read(&[2.0; 10], (0.001, 0.02), belief).noise, 0.02, max_relative = 0.01);
     }
 }

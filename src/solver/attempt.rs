@@ -159,7 +159,8 @@ impl Attempts<'_, '_> {
         self.setup_seconds += clock.elapsed().as_secs_f64();
         let spectrum = spectrum.as_ref().expect("a ready system has a spectrum");
 
-        let run = Run { options, system, spectrum, strategy, double: device == Device::Double };
+        let is_constant_special = constant.as_ref().is_some_and(|constant| constant.is_special(system, spectrum));
+        let run = Run { options, system, spectrum, strategy, double: device == Device::Double, is_constant_special };
         let prepared = (&*system, spectrum.mass, constant.as_ref());
         let model = (&options.prior, strategy.noise_variance(options));
         let start = |&column: &usize| Start::new(model, prepared, (column, planar(y.entries(column), parts), parts));

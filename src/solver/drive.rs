@@ -66,6 +66,8 @@ pub(super) struct Run<'a> {
     pub spectrum: &'a Spectrum,
     pub strategy: Strategy,
     pub double: bool,
+    /// As [`Constant::is_special`](super::start::Constant::is_special).
+    pub is_constant_special: bool,
 }
 
 /// An algorithm with the vectors that it and the driver use.
@@ -89,7 +91,7 @@ impl Run<'_> {
         let prior = &self.options.prior;
         let is_gaussian = matches!(prior.family, Family::Gaussian);
         // A lone Gaussian's mean was found at the start.
-        let learning = Learning::new(prior, is_gaussian || band_entries.len() > 1);
+        let learning = Learning::new(prior, is_gaussian || band_entries.len() > 1, self.is_constant_special);
         let is_uniform = band_entries.len() == 1 || !learning.any();
         let linear = is_gaussian && is_uniform && self.system.layout.scales.is_none();
         let distrusted = !linear && (self.strategy.cautious || matches!(prior.family, Family::Custom(_)));

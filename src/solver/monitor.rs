@@ -58,7 +58,9 @@ impl Monitor {
         let Column { input_variance, posterior_variance, movement, .. } = *column;
         let is_sound =
             input_variance > 0.0 && (input_variance + posterior_variance + movement + column.shrinkage).is_finite();
-        if column.overflowed || !is_sound || input_variance > DIVERGED * self.best * self.slack {
+        // An iterate is not the better for having overlooked the noise.
+        let level = input_variance + column.hidden_variance;
+        if column.overflowed || !is_sound || level > DIVERGED * self.best * self.slack {
             let ending = if column.overflowed { Ending::Overflowed } else { Ending::Diverged };
             return Judgement { keep: false, ending: Some(ending), stop: true };
         }
@@ -67,7 +69,7 @@ impl Monitor {
         let done = self.sums.len();
         let [inputs, errors] = self.sums[done - 1];
         self.sums.push([inputs + input_variance.ln(), errors + error.ln()]);
-        self.best = self.best.min(input_variance);
+        self.best = self.best.min(level);
 
         let tolerance = if self.tolerance > 0.0 { self.tolerance } else { DEFAULT_TOLERANCE };
         let progress = if self.linear { movement } else { input_variance };
@@ -88,7 +90,7 @@ impl Monitor {
         // Decisions on a constellation that are beyond doubt cannot improve, however far the linear step has to go.
         let is_decided = !self.learning && done > 1 && posterior_variance + movement <= 1e-7 * input_variance;
         let is_stalled = done - self.milestone.1 > (self.milestone.1 / 2).max(PATIENCE);
-        let keep = self.linear || input_variance <= self.slack * self.best;
+        let keep = self.linear || level <= self.slack * self.best;
         let ending = if (is_settled || is_decided) && keep {
             Some(Ending::Settled)
         } else {

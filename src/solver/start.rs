@@ -9,6 +9,7 @@ use crate::prior::model::Model;
 use crate::prior::{Family, Prior};
 use crate::recursion::calibration::PureNoise;
 use crate::recursion::ledger::dot;
+use crate::recursion::spectrum::Spectrum;
 use num_complex::Complex64;
 
 /// A learned noise variance starts at this share of the power of y.
@@ -44,6 +45,15 @@ impl Constant {
         let response = products.forward(&ones)?;
         let echo = products.adjoint(&response)?;
         Ok(Self { echo: dot(&echo, &echo), response })
+    }
+
+    /// Whether a constant is nearly an eigenvector of AᴴA, as under the DCT: the eigenvalues that it meets spread less
+    /// than half as much as those that a random signal meets.
+    pub fn is_special(&self, system: &System, spectrum: &Spectrum) -> bool {
+        let len = system.signal().len as f64;
+        let gain = dot(&self.response, &self.response) / len;
+        let usual = spectrum.bins.sum(|node| node) / (spectrum.mass * spectrum.mass) - 1.0;
+        gain < 1e-9 * spectrum.mass || self.echo / (len * gain * gain) - 1.0 < 0.5 * usual - 1e-6
     }
 
     /// y ← y − mean·A·1.

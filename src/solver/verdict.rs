@@ -126,7 +126,8 @@ pub(super) fn judge(evidence: &Evidence, outcome: &Outcome, circumstances: &Circ
     let least_noise = stated_noise.map_or(state.noise, |stated| stated.max(state.noise_floor).min(state.noise));
     let unexplained = (evidence.residual - level_of(least_noise)).max(0.0) / spectrum.mass;
     let unrest = if outcome.ending == Ending::Stalled { state.movement } else { 0.0 };
-    let least_error = unexplained.max(evidence.posterior_variance + evidence.learning_error + unrest);
+    let hidden = (evidence.divergence * state.hidden_variance).min(state.energy / spectrum.mass);
+    let least_error = unexplained.max(evidence.posterior_variance + evidence.learning_error + hidden + unrest);
 
     let remedy = match algorithm {
         Algorithm::Amp => "amp needs a matrix of independent zero-mean entries: use the algorithm auto",
@@ -176,6 +177,9 @@ pub(super) fn judge(evidence: &Evidence, outcome: &Outcome, circumstances: &Circ
         let expected = state.noise * freedom;
         if state.noise > 1.5 * least_noise {
             warnings.push("y does not fit the stated noise variance, so the noise was learned instead: the stated one is too small, or the prior does not fit".into());
+        }
+        if hidden > 3.0 * evidence.posterior_variance + 1e-12 {
+            warnings.push("y says little about the noise variance, so the predicted error allows for more than was learned: state it if you know it".into());
         }
         let is_checkable =
             state.pure_noise.is_none() && state.noise > 10.0 * state.noise_floor && freedom * evidence.reals >= 20.0;

@@ -103,10 +103,13 @@ fn a_wrong_noise_variance_or_prior_is_pointed_out() {
     let case = Case::paper(8192, 10.0, 30.0, 0);
     for algorithm in [Auto, MomentumMamp] {
         let low = case.solve(case.informed(algorithm).noise_variance(case.noise / 100.0)).report;
-        assert!(
-            low.status == Status::Unreliable && low.warnings[0].contains("noise variance may be too small"),
-            "{low:?}"
-        );
+        assert!(low.warnings[0].contains("too small") && low.predicted_mse > 0.5 * low.mse.unwrap(), "{low:?}");
+        if algorithm == Auto {
+            assert!(low.status == Status::Converged && db(low.noise_variance / case.noise).abs() < 0.5, "{low:?}");
+            assert!(mse_db(&low) < mse_db(&case.report(Auto)) + 0.2);
+        } else {
+            assert_eq!(low.status, Status::Unreliable);
+        }
         let high = case.solve(case.informed(algorithm).noise_variance(case.noise * 100.0)).report;
         assert!(
             high.warnings[0].contains("likely too large") && high.predicted_mse > high.mse.unwrap(),

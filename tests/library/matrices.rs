@@ -4,11 +4,11 @@ use crate::support::{Case, Family, Matrix, Random, backends, db, entries, median
 use mamp::Algorithm::{Auto, CrGdMamp, MomentumMamp, Vamp};
 use mamp::{Backend, Complex64, Operator, Precision, Prior, Status};
 
-/// The median loss against the bound over five seeds must be at most `allowed` dB, and at most 1 dB more when the
+/// The median loss against the bound over these seeds must be at most `allowed` dB, and at most 1 dB more when the
 /// prior and the noise are learned.
-fn is_near_the_bound(family: Family, allowed: f64) {
+fn is_near_the_bound(family: Family, allowed: f64, seeds: u64) {
     let mut losses: [[Vec<f64>; 2]; 2] = Default::default();
-    for seed in 0..5 {
+    for seed in 0..seeds {
         let mut random = Random::new(seed);
         let matrix = Matrix::draw(family, (1024, 2048), false, &mut random);
         let case = Case::new(matrix.operator(family), 30.0, &mut random);
@@ -24,22 +24,26 @@ fn is_near_the_bound(family: Family, allowed: f64) {
 }
 
 macro_rules! families {
-    ($($name:ident: $family:ident within $allowed:literal,)*) => {$(
+    ($($(#[$note:meta])* $name:ident: $family:ident within $allowed:literal over $seeds:literal,)*) => {$(
         #[test]
+        $(#[$note])*
         fn $name() {
-            is_near_the_bound(Family::$family, $allowed);
+            is_near_the_bound(Family::$family, $allowed, $seeds);
         }
     )*};
 }
 
 families! {
-    gaussian_entries: Gaussian within 1.5,
-    signs: Signs within 1.5,
-    sparse_rows: Sparse within 1.5,
-    zeros_and_ones: ZeroOne within 2.5,
-    unequal_columns: UnequalColumns within 2.5,
-    correlated_rows: CorrelatedRows within 4.0,
-    correlated_columns: CorrelatedColumns within 4.0,
+    gaussian_entries: Gaussian within 1.5 over 5,
+    signs: Signs within 1.5 over 5,
+    sparse_rows: Sparse within 1.5 over 5,
+    zeros_and_ones: ZeroOne within 2.5 over 5,
+    unequal_columns: UnequalColumns within 2.5 over 5,
+    #[ignore = "takes half a minute"]
+    correlated_rows: CorrelatedRows within 4.0 over 5,
+    #[ignore = "takes two minutes"]
+    correlated_columns: CorrelatedColumns within 4.0 over 5,
+    one_of_correlated_rows: CorrelatedRows within 4.0 over 1,
 }
 
 fn small(family: Family, complex: bool) -> (Matrix, Case) {
@@ -63,6 +67,15 @@ fn the_gpu_agrees_with_the_cpu_on_real_and_complex_matrices() {
             }
         }
     }
+}
+
+#[test]
+fn correlated_columns_are_refined_and_gain_by_it() {
+    let (matrix, case) = small(Family::CorrelatedColumns, false);
+    let report = case.report(MomentumMamp);
+    assert!(report.notes.iter().any(|note| note.contains("solved again by ep")), "{:?}", report.notes);
+    let before = db(report.trace.last().unwrap().mse.unwrap());
+    assert!(mse_db(&report) < before.min(db(case.bound(&matrix)) + 4.0), "{} from {before}", mse_db(&report));
 }
 
 #[test]

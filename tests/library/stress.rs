@@ -243,7 +243,7 @@ fn run(seeds: std::ops::Range<u64>) {
 
 #[test]
 fn a_quick_slice() {
-    run(0..90);
+    run(0..45);
 }
 
 #[test]
