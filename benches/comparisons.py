@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import time
+import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -73,7 +74,9 @@ class PartialDct:
 def iteration_seconds(A: Any, algorithm: str, iterations: int = ITERATIONS) -> float:
     """A whole solve by a prepared solver, with its start and its verdict, over its iterations."""
     options: Any = {"precision": "f32", "threads": THREADS, "tolerance": 0, "max_iterations": iterations}
-    result = mamp.solve(A, measured(A)[1], PRIOR, NOISE, algorithm, "cpu", **options)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "iteration-limit")
+        result = mamp.solve(A, measured(A)[1], PRIOR, NOISE, algorithm, "cpu", **options)
     assert result.iterations == iterations
     return result.solve_seconds / iterations
 
@@ -102,13 +105,18 @@ def dense() -> None:
     against_products("dense 4096×8192", A, 0.8)
     solver, y = mamp.Solver(A, PRIOR, NOISE, "cr-gd-mamp", "cpu", threads=THREADS), measured(A, 64)[1]
     alone = np.mean([solver.solve(column).solve_seconds for column in y.T[:8]])
-    report("dense 4096×8192: one solve of 64 together / one alone", solver.solve(y).solve_seconds / 64, float(alone), 1 / 6)
+    report(
+        "dense 4096×8192: one solve of 64 together / one alone", solver.solve(y).solve_seconds / 64, float(alone), 1 / 6
+    )
 
 
 def sparse() -> None:
     """64 entries a row."""
     m, n = 2**17, 2**18
-    values, columns = rng.standard_normal(64 * m, dtype=np.float32) / 32**0.5, rng.integers(n, size=64 * m, dtype=np.int32)
+    values, columns = (
+        rng.standard_normal(64 * m, dtype=np.float32) / 32**0.5,
+        rng.integers(n, size=64 * m, dtype=np.int32),
+    )
     A = scipy.sparse.csr_array((values, columns, np.arange(0, 64 * m + 1, 64, dtype=np.int32)), shape=(m, n))
     A.sum_duplicates()
     against_products("sparse 2^17×2^18", A, 1)
@@ -122,19 +130,28 @@ def scaling() -> None:
     long = iteration_seconds(A, "oa-gd-mamp", 2000)
     report("N = 2^16: an iteration of 2000 / one of 300", long, iteration_seconds(A, "oa-gd-mamp"))
     # The host tracks as many nodes and stored vectors at N = 512, so that whole iteration bounds its share.
-    report("an iteration of 2000 at N = 512 / at 2^16", iteration_seconds(PartialDct(512).operator, "oa-gd-mamp", 2000), long, 0.1)
+    report(
+        "an iteration of 2000 at N = 512 / at 2^16",
+        iteration_seconds(PartialDct(512).operator, "oa-gd-mamp", 2000),
+        long,
+        0.1,
+    )
 
 
 def memory() -> None:
     """The peak of a whole process: the interpreter, the problem, its true x and the solve."""
     for iterations in (100, 1000):
-        flags = f"--n {2**22} --algorithm oa-gd-mamp --backend cpu --threads {THREADS} --tolerance 0 --max-iterations {iterations}"
-        command = [sys.executable, "-m", "mamp", "simulate", *flags.split()]
+        flags = f"--n {2**22} --algorithm oa-gd-mamp --backend cpu --tolerance 0 --max-iterations {iterations}"
+        command = [sys.executable, "-m", "mamp", "simulate", "--threads", str(THREADS), *flags.split()]
         # A child's peak starts from its parent's, so a fresh small parent reads it.
-        reader = "import os, subprocess as s, sys; p = s.Popen(sys.argv[1:], stdout=s.DEVNULL, stderr=s.DEVNULL); _, e, u = os.wait4(p.pid, 0); assert e == 0; print(u.ru_maxrss)"
-        peak = int(subprocess.check_output([sys.executable, "-c", reader, *command])) * (1 if sys.platform == "darwin" else 1024)
-        vectors = peak / (4 * 2**22)
-        print(f"peak memory at N = 2^22, {iterations} iterations: {vectors:.1f} vectors  target 60: {'met' if vectors < 60 else 'MISSED'}")
+        reader = (
+            "import resource, subprocess, sys; subprocess.run(sys.argv[1:], capture_output=True, check=True); "
+            "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+        )
+        unit = 1 if sys.platform == "darwin" else 1024
+        vectors = int(subprocess.check_output([sys.executable, "-c", reader, *command])) * unit / (4 * 2**22)
+        verdict = "met" if vectors < 60 else "MISSED"
+        print(f"peak memory at N = 2^22, {iterations} iterations: {vectors:.1f} vectors  target 60: {verdict}")
 
 
 def fista(A: Any, y: NDArray[np.float64], weight: float, largest_eigenvalue: float) -> Any:
@@ -154,12 +171,18 @@ def race(kappa: float) -> None:
     dct = PartialDct(16384, kappa)
     A, (x, y) = dct.operator, measured(dct.operator)
     linear = scipy.sparse.linalg.LinearOperator(A.shape, dct.forward, dct.adjoint, dtype=float)
-    weighted = (partial(fista, pylops.aslinearoperator(linear), y, w, dct.gains[0] ** 2) for w in np.geomspace(1e-3, 0.3, 11))
+    weighted = (
+        partial(fista, pylops.aslinearoperator(linear), y, w, dct.gains[0] ** 2) for w in np.geomspace(1e-3, 0.3, 11)
+    )
     results = {
         "mamp, nothing stated": outcome(lambda: mamp.solve(A, y, threads=THREADS).x, x),
-        "mamp, momentum-mamp without the spectrum": outcome(lambda: mamp.solve(A, y, PRIOR, NOISE, spectrum="estimate", threads=THREADS).x, x),
+        "mamp, momentum-mamp without the spectrum": outcome(
+            lambda: mamp.solve(A, y, PRIOR, NOISE, spectrum="estimate", threads=THREADS).x, x
+        ),
         "PyLops FISTA, best of 11 weights": min(outcome(solve, x) for solve in weighted),
-        "spgl1, given the noise": outcome(lambda: spgl1.spg_bpdn(linear, y, np.sqrt(NOISE * y.size), iter_lim=3000)[0], x),
+        "spgl1, given the noise": outcome(
+            lambda: spgl1.spg_bpdn(linear, y, np.sqrt(NOISE * y.size), iter_lim=3000)[0], x
+        ),
     }
     for name, (error, seconds) in results.items():
         print(f"κ = {kappa:<5g} {name:<42} {error:7.2f} dB in {seconds:6.3f} s", flush=True)

@@ -30,7 +30,9 @@ def prepared_python() -> Path:
 def main() -> int:
     """Run the comparisons with the same number of threads for everyone who can use them."""
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("sections", nargs="*", help="transforms, dense, sparse, scaling, memory, solvers; by default all")
+    parser.add_argument(
+        "sections", nargs="*", help="transforms, dense, sparse, scaling, memory, solvers; by default all"
+    )
     parser.add_argument("--no-install", action="store_true", help="use this interpreter's packages")
     arguments = parser.parse_args()
     python = sys.executable if arguments.no_install else prepared_python()

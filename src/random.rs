@@ -16,6 +16,7 @@ pub(crate) enum Stream {
     Signal,
     #[cfg(feature = "cli")]
     Noise,
+    Twin = 4,
 }
 
 pub(crate) fn generator(seed: u64, stream: Stream) -> Generator {

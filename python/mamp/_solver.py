@@ -154,8 +154,8 @@ def solve(
         y: Of shape (M,), or (M, B) for B problems that share A. Single precision gives a single-precision x.
         prior: A `Prior` or its text. The default is a Gaussian mixture.
         noise_variance: σ², per complex entry for complex data.
-        algorithm: "auto", "oa-gd-mamp", "cr-gd-mamp", "momentum-mamp", "vamp", "ws-cg-vamp", "gd-mamp", "amp",
-            "utamp", "camp" or "ep".
+        algorithm: "auto", "oa-gd-mamp", "cr-gd-mamp", "momentum-mamp", "vamp", "cg-vamp", "ws-cg-vamp", "gd-mamp",
+            "amp", "utamp", "camp" or "ep".
         backend: "auto", "cpu" or "gpu".
         truth: The true x, for reporting the MSE and bit errors and nothing else.
         callback: Called with a `Progress` after each iteration. Returning True stops the solve.

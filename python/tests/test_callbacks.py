@@ -38,7 +38,9 @@ def test_a_custom_denoiser_matches_the_built_in_prior(problem):
     prior = mamp.Prior.custom(spike_and_slab, mean=0, variance=0.1)
     result = mamp.solve(problem.A, problem.y, prior, 1e-3)
     assert result.prior is prior
-    assert_allclose(result.x, mamp.solve(problem.A, problem.y, **problem.known).x, atol=5e-3)
+    # A custom denoiser's variances are checked against the residual, so the two iterations are not quite the same.
+    built_in = mamp.solve(problem.A, problem.y, **problem.known)
+    assert np.mean((result.x - built_in.x) ** 2) < 0.01 * built_in.predicted_mse
 
 
 @pytest.mark.parametrize(

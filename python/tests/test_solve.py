@@ -154,7 +154,7 @@ def test_a_result_that_has_not_converged_warns_at_the_callers_line(problem):
         mamp.solve(problem.A, problem.y, **problem.known, algorithm="oa-gd-mamp", max_iterations=2)
     assert caught[0].filename == __file__
     with pytest.warns(mamp.UnreliableWarning, match="unreliable") as caught:
-        mamp.Solver(problem.A, "bpsk", 1e-6).solve(problem.y)
+        mamp.Solver(problem.A, **problem.known | {"noise_variance": 1e-6}, algorithm="vamp").solve(problem.y)
     assert caught[0].filename == __file__
 
 

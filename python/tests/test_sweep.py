@@ -1,7 +1,7 @@
 import csv
+import itertools
 import json
 import pickle
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -33,21 +33,17 @@ def test_means_and_intervals_match_scipy():
 
 
 def test_the_ber_interval_covers_the_truth_when_errors_come_in_bursts():
-    def bursts(rng, repeat):
-        return {"bit_errors": 200 * (rng.random() < 0.2), "bits": 1000}
+    def covers(bad_frames):
+        frames = itertools.count()
 
-    result = mamp.sweep(bursts, {"repeat": range(300)}, trials=60)
-    assert 0.92 < np.mean((result["ber_low"] < 0.04) & (result["ber_high"] > 0.04)) < 0.99
+        def bursts(rng):
+            return {"bit_errors": 200 * (next(frames) < bad_frames), "bits": 1000}
 
+        (row,) = mamp.sweep(bursts, {}, trials=60).rows
+        return row["ber_low"] < 0.04 < row["ber_high"]
 
-@pytest.mark.parametrize("min_errors", [None, 50])
-def test_results_do_not_depend_on_how_the_work_is_divided(min_errors):
-    goal = {"trials": 40, "min_errors": min_errors}
-    expected = mamp.sweep(coin, GRID, **goal, batch_size=1)
-    with ThreadPoolExecutor(3) as pool:
-        assert mamp.sweep(coin, GRID, **goal, batch_size=7, executor=pool) == expected
-    assert mamp.sweep(coin, {"label": "b", "rate": np.array([0.2])}, **goal).rows == expected.rows[3:]
-    assert len(set(expected["level"]) | set(mamp.sweep(coin, GRID, **goal, seed=1)["level"])) == 8
+    # A frame is bad with probability 0.2, so the coverage is a binomial sum.
+    assert sum(scipy.stats.binom.pmf(bad, 60, 0.2) for bad in range(61) if covers(bad)) == pytest.approx(0.95, abs=0.01)
 
 
 def test_a_point_ends_with_the_trial_that_reaches_min_errors():

@@ -68,14 +68,21 @@ impl Column {
     }
 
     /// Takes σ² from a reading of the residual.
-    pub fn read_noise(&mut self, reading: Reading, Shared { spectrum, linear, .. }: Shared<'_>) {
-        let Reading { variance, noise, plausible_noise } = reading;
+    pub fn read_noise(&mut self, reading: Reading, Shared { spectrum, reals, linear, .. }: Shared<'_>) {
+        // Once α is capped, φ holds r's own noise, and only measurements to spare still show it.
+        let spare = (spectrum.ratio - 1.0).max(0.0) * reals + self.pure_noise.map_or(0.0, |pure| pure.count);
+        let is_blind = !linear && spare < 8.0 && self.divergence() >= MAX_DIVERGENCE;
+        let before = if is_blind { self.hidden_variance } else { 0.0 };
+        self.set_noise(reading, spectrum);
+        self.hidden_variance = self.hidden_variance.max(before);
+    }
+
+    /// As `read_noise`, for a reading that does not depend on φ.
+    pub fn set_noise(&mut self, Reading { variance, noise, plausible_noise }: Reading, spectrum: &Spectrum) {
         self.noise = noise.max(self.noise_floor);
         let after = |noise: f64| spectrum.lmmse_variance(noise, variance);
-        let hidden = if plausible_noise > self.noise { after(plausible_noise) - after(self.noise) } else { 0.0 };
-        // Once α is capped, φ holds r's own noise, and the residual no longer shows it.
-        let is_blind = !linear && self.divergence() >= MAX_DIVERGENCE;
-        self.hidden_variance = hidden.max(if is_blind { self.hidden_variance } else { 0.0 });
+        self.hidden_variance =
+            if plausible_noise > self.noise { after(plausible_noise) - after(self.noise) } else { 0.0 };
     }
 
     /// α, the denoiser's mean derivative.
@@ -242,6 +249,13 @@ impl<'a> Context<'a> {
         }
     }
 
+    /// As `read`, for the first sum of each of two tickets.
+    pub fn read_pair(&mut self, tickets: [Ticket; 2], mut visit: impl FnMut(usize, &mut Column, [f64; 2])) {
+        for (at, column) in self.columns.iter_mut().enumerate().filter(|(_, column)| column.active) {
+            visit(at, column, tickets.map(|ticket| ticket.column(&self.fetched, at)[0] / self.shared.reals));
+        }
+    }
+
     /// Queues the denoising of r at each column's `input_variance`, into x̂ and `extrinsic`. While a prior is being
     /// learned, `rehearsals` denoisings come first that only improve it.
     pub fn denoise(&mut self, extrinsic: Vector, rehearsals: usize) -> Result<()> {
@@ -336,15 +350,14 @@ impl<'a> Context<'a> {
 
     /// Learns from those energies once they are fetched.
     pub fn learn_noise<'r>(&mut self, tickets: [Ticket; 2], response: impl Fn(usize) -> &'r Response) {
-        let Shared { spectrum, reals, .. } = self.shared;
-        for (at, column) in self.columns.iter_mut().enumerate().filter(|(_, column)| column.active) {
-            let energies = tickets.map(|ticket| ticket.column(&self.fetched, at)[0] / reals);
+        let shared @ Shared { spectrum, reals, .. } = self.shared;
+        self.read_pair(tickets, |at, column, energies| {
             let reading = calibrate(response(at).modes(spectrum), energies, reals, column.belief());
-            column.read_noise(reading, self.shared);
-            if self.shared.fits_variance() {
+            column.read_noise(reading, shared);
+            if shared.fits_variance() {
                 column.variance = reading.variance;
             }
-        }
+        });
     }
 
     /// Takes the variance of x₁ = 0 from the power of y, as the memory algorithms do.

@@ -96,7 +96,7 @@ impl<'a> Propagation<'a> {
                 noise: reading.clamp(0.1 * noise, 10.0 * noise),
                 plausible_noise: plausible_noise(reading, error).min(column.energy / self.shared.spectrum.ratio),
             };
-            column.read_noise(reading, self.shared);
+            column.set_noise(reading, self.shared.spectrum);
         }
         Some(())
     }

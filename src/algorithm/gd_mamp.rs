@@ -19,7 +19,7 @@ pub(super) const FOLDED_RANK: usize = 20;
 /// to be below this share of what the denoiser claims.
 const LEAST_VARIANCE_SHARE: f64 = 0.4;
 /// The share of [`damping::chance`] that serves best for residuals.
-const CHANCE_SHARE: f64 = 0.3;
+const CHANCE_SHARE: f64 = 0.5;
 
 enum Memory {
     Folded {
@@ -204,7 +204,7 @@ impl Window {
         let past = &self.energies[MAX_WINDOW - members..];
         let gram = |i: usize, j: usize| if i.max(j) == members { products[i.min(j)] } else { past[i.max(j)] };
         // The first term outweighs rounding errors once the members agree.
-        let chance = crate::knob("CS", CHANCE_SHARE) * damping::chance(products[members], reals, self.lag);
+        let chance = CHANCE_SHARE * damping::chance(products[members], reals, self.lag);
         let ridge = |i: usize| 1e-6 * gram(i, i) + damping::aged(chance, members - i);
         let is_better = past.last().is_none_or(|&previous| products[members] < previous);
         let (weights, energy) = damping::ridged(members + 1, gram, ridge).unwrap_or_else(|| {

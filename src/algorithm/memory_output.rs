@@ -79,7 +79,8 @@ impl MemoryOutput {
             context.read(ticket, |at, column, energy| {
                 let modes = spectrum.counts().map(|(node, count)| (node, count, [1.0; 2]));
                 let belief = Belief { pure_noise: None, ..column.belief() };
-                self.windows[at].correction = calibrate(modes, [energy[0]; 2], reals, belief).variance / column.variance;
+                self.windows[at].correction =
+                    calibrate(modes, [energy[0]; 2], reals, belief).variance / column.variance;
             });
         }
         context.active().for_each(|(at, column)| column.variance *= self.windows[at].correction);

@@ -2,6 +2,7 @@
 
 mod amp;
 mod camp;
+mod conjugate_gradients;
 pub(crate) mod context;
 mod cr_gd_mamp;
 pub(crate) mod ep;
@@ -32,6 +33,8 @@ named_enum! {
         MomentumMamp = "momentum-mamp",
         /// Vector AMP, which needs the SVD.
         Vamp = "vamp",
+        /// VAMP with conjugate gradients run to the end in place of the SVD: many products, but as steady as VAMP.
+        CgVamp = "cg-vamp",
         /// VAMP with a few warm-started conjugate-gradient steps in place of the SVD.
         WsCgVamp = "ws-cg-vamp",
         /// GD-MAMP as first published, which overflows on ill-conditioned problems.
@@ -86,7 +89,8 @@ pub(crate) fn begin(algorithm: Algorithm, setup: Setup<'_>, vectors: &mut Alloca
         Algorithm::CrGdMamp => Box::new(cr_gd_mamp::CrGdMamp::new(setup, vectors)),
         Algorithm::MomentumMamp => Box::new(momentum_mamp::MomentumMamp::new(setup, vectors)),
         Algorithm::WsCgVamp => Box::new(ws_cg_vamp::WsCgVamp::new(setup, vectors)),
-        Algorithm::Vamp => Box::new(vamp::Vamp::new(setup, vectors)),
+        Algorithm::Vamp => Box::new(vamp::Vamp::diagonal(setup, vectors)),
+        Algorithm::CgVamp => Box::new(vamp::Vamp::iterative(setup, vectors)),
         Algorithm::Amp => Box::new(amp::Amp::new(vectors)),
         Algorithm::Utamp => Box::new(utamp::Utamp::new(vectors)),
         Algorithm::Camp => Box::new(camp::Camp::new(setup, vectors)),

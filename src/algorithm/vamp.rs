@@ -1,7 +1,8 @@
-//! VAMP, for an operator whose G is diagonal.
+//! VAMP, for an operator whose G is diagonal or with conjugate gradients for any other.
 //!
 //! Rangan, Schniter and Fletcher, "Vector approximate message passing" (2019); Ma and Ping, "Orthogonal AMP" (2017).
 
+use super::conjugate_gradients::ConjugateGradients;
 use super::context::{Common, Context, Shared};
 use super::{Iteration, Setup};
 use crate::backend::{Allocation, Measure::Dot, Vector};
@@ -27,55 +28,78 @@ struct Relaxation {
     input_variance: f64,
 }
 
+enum LinearStep {
+    /// With room for u.
+    Diagonal(Vector),
+    Iterative(ConjugateGradients),
+}
+
 pub(super) struct Vamp {
     x: Vector,
     extrinsic: Vector,
-    u: Vector,
+    linear_step: LinearStep,
     relaxations: Vec<Relaxation>,
 }
 
 impl Vamp {
-    pub fn new(setup: Setup<'_>, vectors: &mut Allocation) -> Self {
+    pub fn diagonal(setup: Setup<'_>, vectors: &mut Allocation) -> Self {
+        Self::with(LinearStep::Diagonal(vectors.measurement()), setup, vectors)
+    }
+
+    pub fn iterative(setup: Setup<'_>, vectors: &mut Allocation) -> Self {
+        Self::with(LinearStep::Iterative(ConjugateGradients::new(vectors, setup.columns)), setup, vectors)
+    }
+
+    fn with(linear_step: LinearStep, setup: Setup<'_>, vectors: &mut Allocation) -> Self {
         let share = if setup.cautious { 0.5 } else { 1.0 };
         let relaxation = Relaxation { share, variance: 1.0, movement: f64::INFINITY, input_variance: f64::INFINITY };
         Self {
             x: vectors.signal(),
             extrinsic: vectors.signal(),
-            u: vectors.measurement(),
+            linear_step,
             relaxations: vec![relaxation; setup.columns],
         }
     }
 }
 
+/// r = x + Aᴴu/ε, with u = (σ² + vG)⁻¹(y − Ax). With `calibrates`, v and σ² are first read from the residual.
+fn diagonal_step(context: &mut Context<'_>, x: Vector, u: Vector, calibrates: bool) -> Result<()> {
+    let Common { r, measurement_scratch: z, .. } = context.vectors;
+    let shared @ Shared { spectrum, reals, .. } = context.shared;
+    context.residual(x, z);
+    context.resolve(u, z, |column| column.variance);
+    if calibrates {
+        let ticket = context.measure(&[Dot(u, z), Dot(u, u)])?;
+        context.read(ticket, |_, column, energies| {
+            let modes = spectrum.bins.points().map(|(node, weight)| {
+                let inverse = 1.0 / (column.noise + column.variance * node);
+                (node, weight / node, [inverse, inverse * inverse])
+            });
+            let reading = calibrate(modes, [energies[0], energies[1]], reals, column.belief());
+            column.read_noise(reading, shared);
+            if !shared.linear || shared.fits_variance() {
+                column.variance = reading.variance;
+            }
+        });
+        context.resolve(u, z, |column| column.variance);
+    }
+    context.adjoint(u, r);
+    context.mix(r, [x, r], |_, column| {
+        column.input_variance = spectrum.lmmse_variance(column.noise, column.variance);
+        [1.0, 1.0 / spectrum.lmmse_gain(column.noise, column.variance)]
+    });
+    Ok(())
+}
+
 impl Iteration for Vamp {
     fn step(&mut self, context: &mut Context<'_>) -> Result<()> {
-        let Common { r, measurement_scratch: z, .. } = context.vectors;
-        let (shared @ Shared { spectrum, reals, learning, distrusted, linear, .. }, u) = (context.shared, self.u);
-
-        // r = x + Aᴴ(σ² + vG)⁻¹(y − Ax)/ε
-        context.residual(self.x, z);
-        context.resolve(u, z, |column| column.variance);
-        if context.columns[0].pure_noise.is_some() || distrusted || learning.is_open() {
-            let ticket = context.measure(&[Dot(u, z), Dot(u, u)])?;
-            context.read(ticket, |_, column, energies| {
-                let modes = spectrum.bins.points().map(|(node, weight)| {
-                    let inverse = 1.0 / (column.noise + column.variance * node);
-                    (node, weight / node, [inverse, inverse * inverse])
-                });
-                let reading = calibrate(modes, [energies[0], energies[1]], reals, column.belief());
-                column.read_noise(reading, shared);
-                if !linear || learning.is_open() {
-                    column.variance = reading.variance;
-                }
-            });
-            context.resolve(u, z, |column| column.variance);
+        let Shared { learning, distrusted, linear, .. } = context.shared;
+        let calibrates = context.columns[0].pure_noise.is_some() || distrusted || learning.is_open();
+        match &mut self.linear_step {
+            LinearStep::Diagonal(u) => diagonal_step(context, self.x, *u, calibrates)?,
+            LinearStep::Iterative(solver) => solver.step(context, self.x, calibrates)?,
         }
-        context.adjoint(u, r);
-        context.mix(r, [self.x, r], |at, column| {
-            self.relaxations[at].variance = column.variance;
-            column.input_variance = spectrum.lmmse_variance(column.noise, column.variance);
-            [1.0, 1.0 / spectrum.lmmse_gain(column.noise, column.variance)]
-        });
+        context.active().for_each(|(at, column)| self.relaxations[at].variance = column.variance);
 
         context.denoise(self.extrinsic, REHEARSALS)?;
         context.collect()?;

@@ -4,7 +4,7 @@ use crate::solver::options::{Backend, DEFAULT_TOLERANCE, Precision, SolverBuilde
 
 /// The names that `--algorithm` takes, for its help.
 pub(super) const ALGORITHMS: &str =
-    "auto, oa-gd-mamp, cr-gd-mamp, momentum-mamp, vamp, ws-cg-vamp, gd-mamp, amp, utamp, camp or ep";
+    "auto, oa-gd-mamp, cr-gd-mamp, momentum-mamp, vamp, cg-vamp, ws-cg-vamp, gd-mamp, amp, utamp, camp or ep";
 
 #[derive(Clone, clap::Args)]
 #[command(next_help_heading = "How to solve")]
@@ -21,7 +21,7 @@ pub(super) struct Method {
     /// auto, exact, or estimate (from products alone)
     #[arg(long, default_value = "auto")]
     pub spectrum: SpectrumMethod,
-    /// The most iterations [default: 3000; 400 for vamp, gd-mamp and ep]
+    /// The most iterations [default: 3000; 400 for vamp, gd-mamp and ep; 60 for cg-vamp]
     #[arg(long, value_name = "T")]
     pub max_iterations: Option<usize>,
     /// The relative change in the error variance that counts as settled; 0 runs every iteration

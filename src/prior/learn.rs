@@ -94,7 +94,7 @@ impl Learning {
             _ => pull > SIGNIFICANT,
         };
         if self.means && moves {
-            let step = spread.sqrt() * if self.is_wary { crate::knob("MS", WARY_STEP) } else { 1.0 };
+            let step = spread.sqrt() * if self.is_wary { WARY_STEP } else { 1.0 };
             component.mean[0] += step * pull_re / precision;
             component.mean[1] += step * pull_im / precision;
             moved = pull / (precision * parts);

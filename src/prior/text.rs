@@ -98,9 +98,10 @@ impl Prior {
 /// The text that parses back to this prior. With a precision, numbers are rounded for people to read.
 impl fmt::Display for Prior {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        // Adding zero turns −0 into 0, so that equal priors have equal text.
         let real = |value: f64| match formatter.precision() {
-            Some(digits) => format!("{:?}", format!("{value:.digits$e}").parse().unwrap_or(value)),
-            None => format!("{value:?}"),
+            Some(digits) => format!("{:?}", format!("{value:.digits$e}").parse().unwrap_or(value) + 0.0),
+            None => format!("{:?}", value + 0.0),
         };
         let number = |value: &Complex64| match value.im {
             0.0 => real(value.re),

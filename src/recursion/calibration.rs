@@ -97,7 +97,11 @@ pub(crate) fn calibrate(
     }
     let claim = trust(vv, vz - vn * noise);
     let variance = ((vz - vn * noise + claim * belief.variance) / (vv + claim)).max(0.1 * belief.variance.min(v_seen));
-    if variance.is_normal() && noise.is_normal() { Reading { variance, noise, plausible_noise: plausible.max(noise) } } else { unchanged }
+    if variance.is_normal() && noise.is_normal() {
+        Reading { variance, noise, plausible_noise: plausible.max(noise) }
+    } else {
+        unchanged
+    }
 }
 
 #[cfg(test)]

@@ -88,6 +88,8 @@ impl Run<'_> {
             spectrum: self.spectrum,
             algorithm: self.strategy.algorithm,
             stated_noise: options.noise_variance.map(|variance| variance / start.noise_unit),
+            pure_noise: start.pure_noise,
+            is_power_stated: !options.prior.unknowns().contains(&true),
             is_silent: start.is_trivial || start.energy == 0.0,
         };
         let mut verdict = judge(&posterior.evidence, &outcome, &circumstances);

@@ -36,9 +36,11 @@ impl Strategy {
     }
 }
 
+pub(super) type Observer<'a> = dyn FnMut(&Progress) -> ControlFlow<()> + Send + 'a;
+
 /// The caller's observer, and whether it has cancelled.
 pub(super) struct Watcher<'a> {
-    pub observer: Option<&'a mut (dyn FnMut(&Progress) -> ControlFlow<()> + Send)>,
+    pub observer: Option<&'a mut Observer<'a>>,
     pub is_cancelled: bool,
     pub finished_columns: usize,
     pub columns: usize,
@@ -51,6 +53,8 @@ pub(super) struct Outcome {
     pub input_variances: Vec<f64>,
     pub models: Vec<Model>,
     pub state: Column,
+    /// The variance of r over what an exact linear step would have given, or zero if that does not apply.
+    pub lag: f64,
     pub ending: Ending,
     pub trace: Vec<TracePoint>,
     pub products: usize,
@@ -83,6 +87,7 @@ impl Run<'_> {
     fn max_iterations(&self) -> usize {
         self.options.max_iterations.unwrap_or(match self.strategy.algorithm {
             Algorithm::Vamp | Algorithm::GdMamp | Algorithm::Ep => 400,
+            Algorithm::CgVamp => 60,
             _ => 3000,
         })
     }
@@ -135,7 +140,7 @@ impl Run<'_> {
         let state = Column {
             active: !start.is_trivial,
             noise: start.noise.max(noise_floor),
-            pure_noise: start.pure_noise,
+            pure_noise: start.is_noise_learned.then_some(start.pure_noise),
             noise_floor,
             energy: start.energy,
             input_variance: if start.is_trivial { 1e-60 } else { 1e8 },
@@ -143,12 +148,13 @@ impl Run<'_> {
             ..Column::default()
         };
         let room = self.max_iterations().min(RESERVED_ITERATIONS);
-        let is_learning = start.pure_noise.is_some() || shared.distrusted || shared.learning.is_open();
+        let is_learning = start.is_noise_learned || shared.distrusted || shared.learning.is_open();
         Outcome {
             r: Vec::new(),
             input_variances: vec![state.input_variance],
             models: vec![start.model.clone(); shared.band_entries.len()],
             state,
+            lag: 0.0,
             ending: if start.is_trivial { Ending::Settled } else { Ending::Cancelled },
             trace: Vec::with_capacity(room),
             products: 0,
@@ -175,6 +181,7 @@ impl Run<'_> {
         }
         if judgement.keep {
             outcome.state.clone_from(column);
+            outcome.lag = column.input_variance / step.best_possible;
             outcome.input_variances[0] = column.input_variance;
             outcome.models.iter_mut().zip(models).for_each(|(kept, model)| kept.copy_parameters(model));
         }
@@ -236,7 +243,7 @@ impl Run<'_> {
             for (at, is_active) in active.iter_mut().enumerate().filter(|(_, is_active)| **is_active) {
                 let (error, column) = (context.reported_error(at), &mut context.columns[at]);
                 let best_possible = match self.strategy.algorithm {
-                    Algorithm::Amp | Algorithm::Utamp | Algorithm::Camp => f64::INFINITY,
+                    Algorithm::Amp | Algorithm::Utamp | Algorithm::Camp | Algorithm::CgVamp => f64::INFINITY,
                     _ => self.spectrum.lmmse_variance(column.noise, column.variance),
                 };
                 let models = &context.models[at * band_entries.len()..][..band_entries.len()];

@@ -27,7 +27,7 @@ use crate::array::Array;
 use crate::error::{Error, Result, ensure};
 use crate::operator::Operator;
 use attempt::{Attempts, GpuSlot};
-use drive::Watcher;
+use drive::{Observer, Watcher};
 use options::SolverBuilder;
 use plan::Plan;
 use products::{Columns, assemble};
@@ -53,10 +53,8 @@ pub struct Solver {
 #[must_use]
 pub struct Watch<'a> {
     truth: Option<&'a Array>,
-    observer: Option<Observer<'a>>,
+    observer: Option<Box<Observer<'a>>>,
 }
-
-type Observer<'a> = Box<dyn FnMut(&Progress) -> ControlFlow<()> + Send + 'a>;
 
 impl<'a> Watch<'a> {
     /// The true x, of the solution's shape, so that the actual MSE is reported.

@@ -96,8 +96,8 @@ pub(super) struct Start {
     pub units: Units,
     pub model: Model,
     pub noise: f64,
-    /// Set if the noise is learned.
-    pub pure_noise: Option<PureNoise>,
+    pub pure_noise: PureNoise,
+    pub is_noise_learned: bool,
     /// The caller's σ² when the solver's is one.
     pub noise_unit: f64,
     /// Nothing is left of y, and the prior has no scale of its own: x is its mean.
@@ -160,9 +160,8 @@ impl Start {
             units,
             model: fit::model(&guess, units),
             noise,
-            pure_noise: deviation
-                .is_none()
-                .then(|| PureNoise { energy: pure.energy / units.unit / units.unit, ..pure }),
+            pure_noise: PureNoise { energy: pure.energy / units.unit / units.unit, ..pure },
+            is_noise_learned: deviation.is_none(),
             noise_unit: parts as f64 * (units.unit / system.gain).powi(2),
             is_trivial,
         })

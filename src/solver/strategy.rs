@@ -55,7 +55,8 @@ pub(super) fn ladder(options: &SolverBuilder, system: &System, parts: Parts) -> 
     }
     let (mut ladder, reason) = algorithms(options, system, parts);
     if options.noise_variance.is_some() {
-        ladder.push(Strategy { doubts_noise: true, ..ladder[0] });
+        let steady = ladder.iter().find(|strategy| strategy.algorithm != Algorithm::MomentumMamp).unwrap_or(&ladder[0]);
+        ladder.push(Strategy { doubts_noise: true, ..plain(steady.algorithm) });
     }
     (ladder, Some(reason))
 }
@@ -91,8 +92,9 @@ fn algorithms(options: &SolverBuilder, system: &System, parts: Parts) -> (Vec<St
             "auto took momentum-mamp, which needs no SVD",
         )
     };
-    if !has_svd && !wants_memory(options) && svd_cost <= RESCUE_BY_SVD {
-        ladder.push(cautious(Algorithm::Vamp));
+    if !has_svd {
+        let is_affordable = !wants_memory(options) && svd_cost <= RESCUE_BY_SVD;
+        ladder.push(if is_affordable { cautious(Algorithm::Vamp) } else { plain(Algorithm::CgVamp) });
     }
     let reals = Explicit::in_reals(chain);
     let propagation_cost = (reals.rows.min(reals.columns) as f64).powi(2) * reals.columns as f64;

@@ -1,6 +1,7 @@
 //! An operator prepared for the algorithms: of unit scale, balanced, and with a diagonal G where that is free.
 
 use super::balance::{Balance, balance, is_coherent};
+use super::products::{Products, entry, planar};
 use super::reduction::{DROPPED, Reduction, pooled_gain};
 use crate::array::root_mean_square;
 use crate::backend::Layout;
@@ -132,9 +133,17 @@ impl System {
         let mass = last.shape().1 as f64 / chain.signal.len as f64;
         let mass = (is_stored && earlier.iter().all(Factor::has_orthonormal_rows)).then_some(mass);
         let is_coherent = allowed.columns && earlier.is_empty() && is_stored && is_coherent(last);
+        let is_diagonal = earlier.is_empty() && is_selection(last) && chain.measurement().parts == parts.signal;
         let mut system = Self::new(chain, gain, balanced.reductions);
         system.layout.scales = balanced.scales;
-        Ok(Self { kept_columns: balanced.kept_columns, notes: balanced.notes, mass, is_coherent, ..system })
+        let mut system =
+            Self { kept_columns: balanced.kept_columns, notes: balanced.notes, mass, is_coherent, ..system };
+        if is_diagonal {
+            let ones = planar((0..system.signal().len).map(|_| Complex64::ONE), parts.signal);
+            let (gains, rows) = (Products::new(&system.layout.chain)?.forward(&ones)?, last.shape().0);
+            system.set_eigenvalues((0..rows).map(|row| entry(&gains, rows, row).norm_sqr()).collect(), parts.signal);
+        }
+        Ok(system)
     }
 
     /// Declares G diagonal with these eigenvalues, each of which stands for `multiplicity` reals.
@@ -183,6 +192,14 @@ impl System {
         let is_empty = pure.count == 0.0 || pure.energy <= 1e-26 * y.iter().map(|value| value * value).sum::<f64>();
         (y, if is_empty { PureNoise::default() } else { pure })
     }
+}
+
+/// Whether this is a sparse matrix with one entry in each row and at most one in each column, so that G is diagonal.
+fn is_selection(factor: &Factor) -> bool {
+    let Factor::Sparse(matrix) = factor else { return false };
+    let mut is_taken = vec![false; factor.shape().1];
+    matrix.row_starts.windows(2).all(|row| row[1] - row[0] == 1)
+        && matrix.column_indices.iter().all(|&column| !std::mem::replace(&mut is_taken[column as usize], true))
 }
 
 /// A product of selections alone mixes nothing, and is handled as any other stored matrix is.

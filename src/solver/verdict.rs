@@ -6,6 +6,7 @@ use super::solution::Status;
 use crate::algorithm::Algorithm;
 use crate::prior::column::Observed;
 use crate::prior::model::Model;
+use crate::recursion::calibration::PureNoise;
 use crate::recursion::spectrum::Spectrum;
 
 /// How many standard errors a statistic may stray, on top of its allowance.
@@ -16,6 +17,8 @@ const RESIDUAL_FROM_ERROR: f64 = 0.2;
 const SPREAD_ALLOWANCE: f64 = 1.5;
 /// The allowed ratio between the mean posterior variance and what the prior expects it to be.
 const DOUBT_ALLOWANCE: f64 = 2.5;
+/// How far behind an exact linear step an iteration may come to a stall.
+const LAG_ALLOWANCE: f64 = 3.0;
 /// The typical error of a learned mean, in squared standard errors. It is above 1 since a point rests until it is pulled
 /// significantly.
 const MEAN_ERROR: f64 = 4.0;
@@ -101,12 +104,16 @@ pub(super) struct Circumstances<'a> {
     pub algorithm: Algorithm,
     /// The caller's σ² in the solver's units, even if the run learned its own.
     pub stated_noise: Option<f64>,
+    /// The part of y that A cannot reach, which is not in the residual.
+    pub pure_noise: PureNoise,
+    /// Whether the prior says how large x is, which is then 1 in the solver's units.
+    pub is_power_stated: bool,
     /// Whether y was all zeros.
     pub is_silent: bool,
 }
 
 pub(super) fn judge(evidence: &Evidence, outcome: &Outcome, circumstances: &Circumstances<'_>) -> Verdict {
-    let Circumstances { spectrum, algorithm, stated_noise, is_silent } = *circumstances;
+    let Circumstances { spectrum, algorithm, stated_noise, pure_noise, is_power_stated, is_silent } = *circumstances;
     let (state, iterations) = (&outcome.state, outcome.trace.len());
     let jitter = STANDARD_ERRORS * (2.0 / evidence.reals).sqrt();
 
@@ -121,17 +128,26 @@ pub(super) fn judge(evidence: &Evidence, outcome: &Outcome, circumstances: &Circ
     let residual_misfit = evidence.residual / (noise_level + from_error);
     let spread_misfit = evidence.spread.map_or(0.0, |spread| spread / (SPREAD_ALLOWANCE + jitter));
     let doubt_misfit = evidence.doubt.map_or(0.0, |doubt| doubt / DOUBT_ALLOWANCE);
-    let misfit = residual_misfit.max(spread_misfit).max(doubt_misfit);
+    let pure_level = state.noise * (1.3 * pure_noise.count + STANDARD_ERRORS * (2.0 * pure_noise.count).sqrt());
+    let is_checked = state.pure_noise.is_none() && pure_noise.energy > 0.0;
+    let noise_misfit =
+        if is_checked { pure_noise.energy / (pure_level + 1e-13 * state.energy * evidence.reals) } else { 0.0 };
+    let lag_misfit = if outcome.ending == Ending::Stalled { outcome.lag / LAG_ALLOWANCE } else { 0.0 };
+    let misfit = [spread_misfit, doubt_misfit, noise_misfit, lag_misfit].into_iter().fold(residual_misfit, f64::max);
     // What exceeds a stated noise may be error rather than noise, whatever was learned in its place.
     let least_noise = stated_noise.map_or(state.noise, |stated| stated.max(state.noise_floor).min(state.noise));
     let unexplained = (evidence.residual - level_of(least_noise)).max(0.0) / spectrum.mass;
     let unrest = if outcome.ending == Ending::Stalled { state.movement } else { 0.0 };
     let hidden = (evidence.divergence * state.hidden_variance).min(state.energy / spectrum.mass);
-    let least_error = unexplained.max(evidence.posterior_variance + evidence.learning_error + hidden + unrest);
+    let least_error = unexplained
+        .max(evidence.posterior_variance * noise_misfit.max(1.0) + evidence.learning_error + hidden + unrest);
 
     let remedy = match algorithm {
         Algorithm::Amp => "amp needs a matrix of independent zero-mean entries: use the algorithm auto",
         Algorithm::Camp => "camp needs a small condition number: use the algorithm auto",
+        _ if evidence.divergence > 0.5 && !matches!(algorithm, Algorithm::Vamp | Algorithm::CgVamp | Algorithm::Ep) => {
+            "memory AMP is unsteady on dense signals: use the algorithm auto or cg-vamp"
+        }
         _ if stated_noise.is_some() => {
             "the stated noise variance may be too small or the prior may not fit: leave them out to learn them"
         }
@@ -166,6 +182,11 @@ pub(super) fn judge(evidence: &Evidence, outcome: &Outcome, circumstances: &Circ
                     let excess = evidence.residual / (state.noise * spectrum.ratio);
                     format!("the estimate leaves {excess:.3e} times the noise's power of y unexplained")
                 }
+                _ if misfit == lag_misfit => "the iteration stalled short of what an exact linear step gives".into(),
+                _ if misfit == noise_misfit => {
+                    let excess = pure_noise.energy / (state.noise * pure_noise.count);
+                    format!("the part of y that A cannot reach has {excess:.3e} times the noise's power")
+                }
                 _ if misfit == spread_misfit => "the estimate's errors are larger than the iteration assumed".into(),
                 _ => "the estimate is far less certain than the prior expects".into(),
             };
@@ -185,6 +206,10 @@ pub(super) fn judge(evidence: &Evidence, outcome: &Outcome, circumstances: &Circ
             state.pure_noise.is_none() && state.noise > 10.0 * state.noise_floor && freedom * evidence.reals >= 20.0;
         if is_checkable && evidence.residual < 0.25 * expected {
             warnings.push("y is explained far better than the stated noise variance allows, so it is likely too large: leave it out to learn it".into());
+        }
+        let strength = state.energy / spectrum.mass;
+        if is_power_stated && strength < 0.25 && spectrum.ratio.min(1.0) * evidence.reals >= 256.0 {
+            warnings.push(format!("y has {strength:.1e} times the power that the prior gives it: check the prior's units, or leave its parameters out"));
         }
         let power = ((state.energy - spectrum.ratio * state.noise) / spectrum.mass).max(evidence.posterior_variance);
         if evidence.posterior_variance > 0.1 * power {

@@ -1,7 +1,7 @@
 //! Many right-hand sides, reuse, threads and observers.
 
 use crate::support::{Case, Family, Matrix, Random, array, backends, db, entries, mse, power, vector};
-use mamp::Algorithm::{Auto, CrGdMamp, MomentumMamp, OaGdMamp, Vamp, WsCgVamp};
+use mamp::Algorithm::{Auto, CgVamp, CrGdMamp, MomentumMamp, OaGdMamp, Vamp, WsCgVamp};
 use mamp::{Array, Backend, Complex64, SpectrumMethod, Status, Watch};
 use std::ops::ControlFlow;
 
@@ -20,7 +20,7 @@ fn a_batch_gives_what_its_columns_give_alone_and_a_hopeless_one_spoils_nothing()
         let columns = [case.y.clone(), hopeless, other, vec![Complex64::ZERO; case.y.len()]];
         for backend in backends() {
             let algorithms: &[_] = if backend == Backend::Cpu {
-                &[OaGdMamp, CrGdMamp, MomentumMamp, WsCgVamp, Vamp]
+                &[OaGdMamp, CrGdMamp, MomentumMamp, WsCgVamp, Vamp, CgVamp]
             } else {
                 &[MomentumMamp]
             };

@@ -1,8 +1,9 @@
 //! Inputs at and beyond the edge of the theory: the right answer, or a clear message.
 
+use crate::stress::draw;
 use crate::support::{Case, Family, Matrix, Random, db, entries, mse_db, vector};
 use mamp::Algorithm::{Auto, Ep, MomentumMamp, Vamp};
-use mamp::{Algorithm, Array, Complex64, Operator, Prior, Solution, Solver, SpectrumMethod, Status};
+use mamp::{Algorithm, Array, Complex64, Operator, Prior, Solution, Solver, SpectrumMethod, Status, Transform};
 
 fn assert_finite(solution: &Solution) {
     let numbers = entries(&solution.x).into_iter().chain(entries(&solution.variance));
@@ -53,7 +54,10 @@ fn the_identity_is_plain_denoising() {
         let identity = Matrix { m: n, n, entries: (0..n * n).map(|at| f64::from(at % (n + 1) == 0).into()).collect() };
         let case = Case::new(identity.sparse(), 20.0, &mut Random::new(0));
         let solution = case.solve(case.informed(Auto));
-        assert_eq!(solution.report.status, Status::Converged);
+        assert_eq!(
+            (solution.report.status, solution.report.algorithm),
+            (Status::Converged, if n > 256 { Vamp } else { Ep })
+        );
         for (x, y) in entries(&solution.x).iter().zip(&case.y) {
             let gain = 10.0 / 10.01;
             let active = 1.0 / (1.0 + 9.0 * 1001f64.sqrt() * (-0.5 * y.re * y.re * gain / 0.01).exp());
@@ -127,6 +131,49 @@ fn a_wrong_noise_variance_or_prior_is_pointed_out() {
             );
         }
     }
+}
+
+#[test]
+fn a_noise_that_shows_only_outside_the_range_of_a_is_noticed() {
+    let case = tall("laplace:variance=1", 3.0, 1e-5).1;
+    let solve = |algorithm| {
+        case.solve(case.blind(algorithm).prior("laplace:variance=1".parse().unwrap()).noise_variance(1e-6)).report
+    };
+    assert!(solve(Vamp).status == Status::Unreliable && solve(Vamp).warnings[0].contains("cannot reach"));
+    let retried = solve(Auto);
+    assert!(retried.status == Status::Converged && db(retried.mse.unwrap() / retried.predicted_mse).abs() < 1.0);
+}
+
+/// Twice as many measurements as unknowns.
+fn tall(text: &str, kappa: f64, noise: f64) -> (Prior, Case) {
+    let (prior, complex, mut random) = (text.parse().unwrap(), text.starts_with("qam"), Random::new(0));
+    let operator = random.structured(if complex { Transform::Dft } else { Transform::Dct }, (2048, 1024), kappa);
+    let x = draw(&prior, 1024, complex, &mut random);
+    let y = random.noisy(&entries(&operator.apply(&vector(&x)).unwrap()), noise);
+    (prior, Case { operator, x, y, noise })
+}
+
+#[test]
+fn dense_signals_are_solved_without_an_svd() {
+    for text in ["gaussian:mean=0,variance=1", "laplace:variance=1", "qam64", "qam256"] {
+        for (kappa, noise) in [(10.0, 1e-8), (30.0, 1e-6)] {
+            let (prior, case) = tall(text, kappa, noise);
+            let prior = if text.starts_with("gaussian") { Prior::default() } else { prior };
+            let [exact, report] = [SpectrumMethod::Exact, SpectrumMethod::Estimate]
+                .map(|spectrum| case.solve(case.informed(Auto).prior(prior.clone()).spectrum(spectrum)).report);
+            assert!(exact.algorithm == Vamp && report.algorithm != Vamp);
+            assert!(report.mse.unwrap() < 2.0 * report.predicted_mse, "{text} at κ = {kappa}");
+            let is_close = report.mse.unwrap() < 1.2 * exact.mse.unwrap() + 1e-12;
+            assert!(report.status == Status::Converged && is_close, "{text} at κ = {kappa}: {:?}", report.mse);
+        }
+    }
+}
+
+#[test]
+fn a_prior_that_is_far_too_strong_is_pointed_out() {
+    let case = Case::paper(1024, 10.0, 30.0, 0);
+    let report = case.solve(case.informed(Auto).prior(Prior::bernoulli_gaussian(0.1, 1000.0).unwrap())).report;
+    assert!(report.warnings.iter().any(|warning| warning.contains("the prior's units")), "{:?}", report.warnings);
 }
 
 #[test]

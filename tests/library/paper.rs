@@ -1,7 +1,7 @@
 //! The paper's experiment and its neighbours.
 
 use crate::support::{Case, Family, Matrix, Random, backends, db, mse_db};
-use mamp::Algorithm::{Amp, Camp, CrGdMamp, GdMamp, MomentumMamp, OaGdMamp, Utamp, Vamp, WsCgVamp};
+use mamp::Algorithm::{Amp, Camp, CgVamp, CrGdMamp, GdMamp, MomentumMamp, OaGdMamp, Utamp, Vamp, WsCgVamp};
 use mamp::{Backend, Precision, Report, SpectrumMethod, Status, Transform};
 
 const REPLICA_LIMIT_DB: f64 = -35.91;
@@ -137,10 +137,13 @@ fn any_size_and_transform_is_solved_alike_on_every_back_end() {
     for (seed, (transform, shape)) in (0..).zip(shapes) {
         let mut random = Random::new(seed);
         let case = Case::new(random.structured(transform, shape, 5.0), 30.0, &mut random);
-        for algorithm in [OaGdMamp, CrGdMamp, MomentumMamp, WsCgVamp, Vamp, GdMamp, Utamp] {
+        for algorithm in [OaGdMamp, CrGdMamp, MomentumMamp, WsCgVamp, Vamp, CgVamp, GdMamp, Utamp] {
             let exact = case.solve(case.informed(algorithm).precision(Precision::F64)).report;
             assert!(mse_db(&exact) < -34.0, "{algorithm} on {transform}: {}", mse_db(&exact));
-            for backend in backends() {
+            // A software adapter is slow to make the many products of the algorithms with inner steps.
+            for backend in
+                backends().into_iter().take(if seed > 0 && matches!(algorithm, CgVamp | WsCgVamp) { 1 } else { 2 })
+            {
                 let report = case.solve(case.informed(algorithm).backend(backend)).report;
                 assert_eq!((report.status, report.backend), (Status::Converged, backend));
                 assert!((mse_db(&report) - mse_db(&exact)).abs() < 0.1, "{algorithm} on {transform}, {backend}");

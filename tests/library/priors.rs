@@ -98,13 +98,17 @@ fn a_noise_that_cannot_be_read_is_allowed_for_in_the_predicted_error() {
     for (seed, text) in (0..).zip(["gaussian:mean=0,variance=1", "laplace:variance=1", "bpsk", "qam256"].repeat(3)) {
         let (prior, mut random): (Prior, _) = (text.parse().unwrap(), Random::new(seed));
         let (complex, noise) = (text == "qam256", 10f64.powi(-2 - seed as i32 / 4));
-        let (operator, x) = (scrambled(complex, (1024, 1024), 3.0, &mut random), draw(&prior, 1024, complex, &mut random));
+        let (operator, x) =
+            (scrambled(complex, (1024, 1024), 3.0, &mut random), draw(&prior, 1024, complex, &mut random));
         let y = random.noisy(&entries(&operator.apply(&vector(&x)).unwrap()), noise);
         let case = Case { operator, x, y, noise };
         for algorithm in [Vamp, MomentumMamp] {
             let report = case.solve(case.blind(algorithm)).report;
             let excess = db(report.mse.unwrap() / report.predicted_mse);
-            assert!(report.status != Status::Converged || excess < 6.0, "{algorithm} on {text} at {noise}: {excess} dB");
+            assert!(
+                report.status != Status::Converged || excess < 6.0,
+                "{algorithm} on {text} at {noise}: {excess} dB"
+            );
         }
     }
 }

@@ -26,16 +26,25 @@ macro_rules! vectorize {
     ($token:expr, $simd:pat_param, $body:expr) => {
         pulp::Simd::vectorize(
             $token,
-            #[inline(always)]
-            || {
-                let $simd = $token;
-                $body
-            },
+            $crate::backend::cpu::simd::once(
+                #[inline(always)]
+                || {
+                    let $simd = $token;
+                    $body
+                },
+            ),
         )
     };
 }
 
 pub(super) use vectorize;
+
+/// Makes a closure `FnOnce` alone. Any other kind is called through a shim that the compiler may leave out of line,
+/// where every SIMD instruction becomes a function call.
+#[inline(always)]
+pub(super) fn once<R, F: FnOnce() -> R>(closure: F) -> F {
+    closure
+}
 
 /// Asks for values to be brought near the processor, without waiting for them.
 #[cfg(target_arch = "x86_64")]

@@ -52,10 +52,7 @@ impl<T: Real> Workers<T> {
 
     fn engage(&mut self, load: Load, work: &(dyn Fn(&mut [T]) + Sync)) {
         let with_scratch = self.scratch.len().checked_div(load.scratch).unwrap_or(usize::MAX);
-        let threads = (load.work / (crate::knob("WT", WORK_PER_THREAD as f64) as usize))
-            .min(with_scratch)
-            .min(rayon::current_num_threads())
-            .max(1);
+        let threads = (load.work / WORK_PER_THREAD).min(with_scratch).min(rayon::current_num_threads()).max(1);
         fork(threads, &mut self.scratch[..threads * load.scratch], work);
     }
 }

@@ -195,7 +195,7 @@ impl Trial {
             // is mostly a factor that their branches share.
             let most = if components(&models[0]) > 0 { 1.0 } else { tolerance.sqrt() };
             let tilt = (8.0 * epsilon * posterior.log_evidence.abs()).min(most);
-            for part in 0..parts {
+            for (part, &seen) in entry.iter().enumerate().take(parts) {
                 let place = first + part * space.len;
                 let (mean, variance) = (d * posterior.mean[part], d * d * posterior.variance[part]);
                 let size = mean.abs() + (r[place].abs() + v.sqrt()).min(d);
@@ -205,7 +205,7 @@ impl Trial {
                 // A variance far below v matters only through α, and comes from the tail of an exponential.
                 let floor = epsilon * v.min(d * d) * 1e-3;
                 // Beside a point, the variance comes from the gap between two means, each rounded at the point's size.
-                let point = nearby_point(&models[band], part, entry[part], v / (d * d));
+                let point = nearby_point(&models[band], part, seen, v / (d * d));
                 let gap_rounding = 4.0 * d * (epsilon * point + f64::EPSILON);
                 let slack = tilt * variance + floor + gap_rounding * variance.sqrt();
                 add(sums::VARIANCE, variance, slack);
