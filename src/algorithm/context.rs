@@ -59,6 +59,8 @@ pub(crate) struct Column {
     pub shrinkage: f64,
     /// ‖x̂ − the previous x̂‖²/N.
     pub movement: f64,
+    /// Whether x was kept in place of φ, because the denoiser had nothing to add.
+    pub is_held: bool,
     pub overflowed: bool,
 }
 
@@ -69,12 +71,17 @@ impl Column {
 
     /// Takes σ² from a reading of the residual.
     pub fn read_noise(&mut self, reading: Reading, Shared { spectrum, reals, linear, .. }: Shared<'_>) {
-        // Once α is capped, φ holds r's own noise, and only measurements to spare still show it.
         let spare = (spectrum.ratio - 1.0).max(0.0) * reals + self.pure_noise.map_or(0.0, |pure| pure.count);
-        let is_blind = !linear && spare < 8.0 && self.divergence() >= MAX_DIVERGENCE;
-        let before = if is_blind { self.hidden_variance } else { 0.0 };
+        let (noise, hidden) = (self.noise, self.hidden_variance);
         self.set_noise(reading, spectrum);
-        self.hidden_variance = self.hidden_variance.max(before);
+        // Without a denoiser that helps or measurements to spare, nothing shows the noise, and the doubt remains.
+        if !linear && spare < 8.0 && self.divergence() >= MAX_DIVERGENCE {
+            self.hidden_variance = self.hidden_variance.max(hidden);
+            // The estimate may then as well go to the plain inverse.
+            if self.is_held && hidden > 0.0 {
+                self.noise = self.noise.min(0.01 * noise).max(self.noise_floor);
+            }
+        }
     }
 
     /// As `read_noise`, for a reading that does not depend on φ.

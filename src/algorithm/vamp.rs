@@ -5,7 +5,7 @@
 use super::conjugate_gradients::ConjugateGradients;
 use super::context::{Common, Context, Shared};
 use super::{Iteration, Setup};
-use crate::backend::{Allocation, Measure::Dot, Vector};
+use crate::backend::{Allocation, MAX_DIVERGENCE, Measure::Dot, Vector};
 use crate::error::Result;
 use crate::recursion::calibration::calibrate;
 
@@ -111,10 +111,13 @@ impl Iteration for Vamp {
                 state.share = (0.8 * state.share).max(LEAST_SHARE);
             }
             (state.movement, state.input_variance) = (column.movement, column.input_variance);
+            // A denoiser that all but returns r has its α capped, which leaves r's own error in φ.
+            column.is_held = (column.posterior_variance / column.input_variance - 1.0).abs() <= 1.0 - MAX_DIVERGENCE;
+            let share = if column.is_held { 0.0 } else { state.share };
             if !linear {
-                column.variance = blended(column.variance, state.variance, state.share);
+                column.variance = blended(column.variance, state.variance, share);
             }
-            [state.share, 1.0 - state.share]
+            [share, 1.0 - share]
         });
         Ok(())
     }

@@ -62,8 +62,10 @@ impl Evidence {
             (is_stated && is_bayesian && least > 0.0).then(|| least / expected_divergence(observed, models).max(1e-12));
         let learning_error = match &models[0] {
             Model::Mixture { components, .. } if unknowns[1] => {
-                let sampling = MEAN_ERROR * components.len() as f64 * mean(&|at| observed.variance(at)) / reals;
-                sampling + mean(&|at| observed.r[at] - means[at]).powi(2)
+                let v = mean(&|at| observed.variance(at));
+                let moved = components.iter().filter(|component| component.mean != [0.0; 2]);
+                let reliance: f64 = moved.map(|component| v / (v + component.variance)).sum();
+                MEAN_ERROR * reliance * v / reals + mean(&|at| observed.r[at] - means[at]).powi(2)
             }
             _ => 0.0,
         };
