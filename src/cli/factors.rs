@@ -106,6 +106,13 @@ impl Factors {
         let operator = operator.expect("there is a factor");
         // The paper's Σ has rows of zeros when M exceeds N.
         let is_tall = source.is_none() && self.gains.is_some() && operator.shape().0 == n && measurements > n;
+        if is_tall {
+            let extra = measurements - n;
+            super::terminal::tell(
+                "note",
+                &format!("y is longer than the {n} gains, so its last {extra} entries are taken as noise alone"),
+            );
+        }
         Ok((if is_tall { operator.padded(measurements)? } else { operator }, may_be_one_based))
     }
 

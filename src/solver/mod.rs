@@ -77,6 +77,16 @@ pub(crate) fn pool(threads: Option<usize>, size: usize) -> Result<ThreadPool> {
     builder.build().map_err(|error| Error::Io(format!("cannot start {threads} threads: {error}")))
 }
 
+/// Runs a job on a pool and waits for it. A worker of another pool would take on that pool's tasks while it waited,
+/// and in a caller's parallel loop over solves nest them until its stack ran out. So a plain thread waits for it.
+pub(crate) fn run_on<R: Send>(pool: &ThreadPool, job: impl FnOnce() -> R + Send) -> R {
+    if rayon::current_thread_index().is_none() {
+        return pool.install(job);
+    }
+    let outcome = std::thread::scope(|scope| scope.spawn(|| pool.install(job)).join());
+    outcome.unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+}
+
 impl Solver {
     /// A solver with every default: the prior and the noise are learned.
     pub fn new(operator: Operator) -> Result<Self> {
@@ -100,7 +110,7 @@ impl Solver {
     /// [`solve`](Self::solve), with an observer or the true x.
     pub fn solve_with(&mut self, y: &Array, watch: Watch<'_>) -> Result<Solution> {
         let Self { options, pool, plans, gpu } = self;
-        pool.install(|| solve(options, (plans, gpu), y, watch))
+        run_on(pool, || solve(options, (plans, gpu), y, watch))
     }
 }
 

@@ -123,7 +123,7 @@ impl Operator {
         let scaled = |column| planar(input.entries(column).map(move |entry| entry / size), parts);
         let planes: Vec<f64> = (0..input.count).flat_map(scaled).collect();
         let len = if adjoint { self.shape().1 } else { self.shape().0 };
-        let output = super::pool(None, len.max(input.len) * input.count)?.install(|| {
+        let output = super::run_on(&super::pool(None, len.max(input.len) * input.count)?, || {
             let mut products = Products::new(&chain)?;
             if adjoint { products.adjoint(&planes) } else { products.forward(&planes) }
         })?;

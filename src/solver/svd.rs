@@ -182,7 +182,10 @@ impl Operator {
         let system = System::prepare(self, Parts { signal: parts, measurement: parts }, untouched)?;
         let mut values = match system.layout.eigenvalues {
             Some(values) => values,
-            None => super::pool(None, rows.saturating_mul(columns))?.install(|| eigenvalues(&system.layout.chain))?.0,
+            None => {
+                super::run_on(&super::pool(None, rows.saturating_mul(columns))?, || eigenvalues(&system.layout.chain))?
+                    .0
+            }
         };
         values.sort_unstable_by(|a, b| b.total_cmp(a));
         values.resize(rows.min(columns), 0.0);

@@ -94,3 +94,17 @@ fn an_observer_can_cancel_and_keeps_the_best_so_far() {
     assert_eq!((report.status, seen), (Status::Cancelled, (1..=20).collect()));
     assert!(db(report.mse.unwrap() / report.trace[19].mse.unwrap()).abs() < 1e-3);
 }
+
+#[test]
+fn solves_in_a_callers_parallel_loop_never_nest() {
+    use rayon::prelude::*;
+    thread_local!(static IS_SOLVING: std::cell::Cell<bool> = const { std::cell::Cell::new(false) });
+    let case = Case::paper(512, 10.0, 30.0, 0);
+    (0..64).into_par_iter().for_each(|_| {
+        assert!(!IS_SOLVING.replace(true));
+        case.operator.apply(&vector(&case.x)).unwrap();
+        case.operator.eigenvalues().unwrap();
+        case.report(Vamp);
+        IS_SOLVING.set(false);
+    });
+}
