@@ -99,7 +99,9 @@ impl Run<'_> {
         let learning = Learning::new(prior, is_gaussian || band_entries.len() > 1, self.is_constant_special);
         let is_uniform = band_entries.len() == 1 || !learning.any();
         let linear = is_gaussian && is_uniform && self.system.layout.scales.is_none();
-        let distrusted = !linear && (self.strategy.cautious || matches!(prior.family, Family::Custom(_)));
+        // A picture's coefficients are not independent, and priors learned band by band then claim too little error.
+        let distrusted =
+            !linear && (self.strategy.cautious || !is_uniform || matches!(prior.family, Family::Custom(_)));
         Shared {
             spectrum: self.spectrum,
             reals: self.system.signal().reals() as f64,
