@@ -76,6 +76,7 @@ impl ConjugateGradients {
 
     fn solve_twin(&mut self, context: &mut Context<'_>) -> Result<()> {
         let (Common { r: correction, measurement_scratch: z, .. }, (signal, noise)) = (context.vectors, self.twin);
+        let mass = context.shared.spectrum.mass;
         context.forward(&[(signal, z)]);
         context.mix(z, [z, noise], |_, column| [column.variance.sqrt(), column.noise.sqrt()]);
         self.solve(context, z, correction)?;
@@ -89,7 +90,7 @@ impl ConjugateGradients {
         let ticket = context.measure(&[Distance(signal, correction)])?;
         context.read(ticket, |_, column, error| {
             if needs_twin(column) {
-                column.input_variance = (column.variance * error[0]).max(0.1 * column.input_variance);
+                column.input_variance = (column.variance * error[0]).max(0.5 * column.noise / mass);
             }
         });
         Ok(())

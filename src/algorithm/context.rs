@@ -47,7 +47,9 @@ pub(crate) struct Column {
     pub energy: f64,
     /// v^γ, the variance of r.
     pub input_variance: f64,
-    /// What r's variance may have on top of v^γ, because a learned σ² was hard to read.
+    /// What σ² may have on top of its learned value, because it was hard to read.
+    pub noise_doubt: f64,
+    /// What v^γ would have on top under that σ².
     pub hidden_variance: f64,
     /// v̂, the mean posterior variance.
     pub posterior_variance: f64,
@@ -72,11 +74,12 @@ impl Column {
     /// Takes σ² from a reading of the residual.
     pub fn read_noise(&mut self, reading: Reading, Shared { spectrum, reals, linear, .. }: Shared<'_>) {
         let spare = (spectrum.ratio - 1.0).max(0.0) * reals + self.pure_noise.map_or(0.0, |pure| pure.count);
-        let (noise, hidden) = (self.noise, self.hidden_variance);
+        let Self { noise, noise_doubt, hidden_variance: hidden, .. } = *self;
         self.set_noise(reading, spectrum);
         // Without a denoiser that helps or measurements to spare, nothing shows the noise, and the doubt remains.
         if !linear && spare < 8.0 && self.divergence() >= MAX_DIVERGENCE {
-            self.hidden_variance = self.hidden_variance.max(hidden);
+            (self.noise_doubt, self.hidden_variance) =
+                (self.noise_doubt.max(noise_doubt), self.hidden_variance.max(hidden));
             // The estimate may then as well go to the plain inverse.
             if self.is_held && hidden > 0.0 {
                 self.noise = self.noise.min(0.01 * noise).max(self.noise_floor);
@@ -87,6 +90,7 @@ impl Column {
     /// As `read_noise`, for a reading that does not depend on φ.
     pub fn set_noise(&mut self, Reading { variance, noise, plausible_noise }: Reading, spectrum: &Spectrum) {
         self.noise = noise.max(self.noise_floor);
+        self.noise_doubt = (plausible_noise - self.noise).max(0.0);
         let after = |noise: f64| spectrum.lmmse_variance(noise, variance);
         self.hidden_variance =
             if plausible_noise > self.noise { after(plausible_noise) - after(self.noise) } else { 0.0 };

@@ -52,6 +52,11 @@ named_enum! {
 }
 
 impl Algorithm {
+    /// Whether each linear step builds on the ones before.
+    pub(crate) fn has_memory(self) -> bool {
+        matches!(self, Self::OaGdMamp | Self::CrGdMamp | Self::MomentumMamp | Self::WsCgVamp | Self::GdMamp)
+    }
+
     /// Whether G must be diagonal.
     pub(crate) fn needs_svd(self) -> bool {
         matches!(self, Self::Vamp | Self::Utamp)

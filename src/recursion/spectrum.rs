@@ -182,6 +182,11 @@ impl Spectrum {
         self.bins.sum(|node| 1.0 / (noise + v * node))
     }
 
+    /// The variance that the LMMSE step passes on to r from noise of unit variance.
+    pub fn noise_gain(&self, noise: f64, v: f64) -> f64 {
+        self.bins.sum(|node| (noise + v * node).powi(-2)) / self.lmmse_gain(noise, v).powi(2)
+    }
+
     /// The variance of r after an exact LMMSE step from an estimate of variance v. This is 1/ε − v, in a form
     /// that does not cancel.
     pub fn lmmse_variance(&self, noise: f64, v: f64) -> f64 {

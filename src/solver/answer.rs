@@ -90,6 +90,7 @@ impl Run<'_> {
             stated_noise: options.noise_variance.map(|variance| variance / start.noise_unit),
             pure_noise: start.pure_noise,
             is_power_stated: !options.prior.unknowns().contains(&true),
+            is_linear: self.shared(&vec![0.0; outcome.models.len()]).linear,
             is_silent: start.is_trivial || start.energy == 0.0,
         };
         let mut verdict = judge(&posterior.evidence, &outcome, &circumstances);

@@ -53,7 +53,7 @@ pub(super) struct Outcome {
     pub input_variances: Vec<f64>,
     pub models: Vec<Model>,
     pub state: Column,
-    /// The variance of r over what an exact linear step would have given, or zero if that does not apply.
+    /// The variance of r over what an exact linear step would have given.
     pub lag: f64,
     pub ending: Ending,
     pub trace: Vec<TracePoint>,

@@ -5,6 +5,7 @@ use super::monitor::Ending;
 use super::solution::Status;
 use crate::algorithm::Algorithm;
 use crate::prior::column::Observed;
+use crate::prior::learn::SIGNIFICANT;
 use crate::prior::model::Model;
 use crate::recursion::calibration::PureNoise;
 use crate::recursion::spectrum::Spectrum;
@@ -17,11 +18,12 @@ const RESIDUAL_FROM_ERROR: f64 = 0.2;
 const SPREAD_ALLOWANCE: f64 = 1.5;
 /// The allowed ratio between the mean posterior variance and what the prior expects it to be.
 const DOUBT_ALLOWANCE: f64 = 2.5;
-/// How far behind an exact linear step an iteration may come to a stall.
+/// The same when x̂ has used up most of the measurements, so that it would fit them under any noise.
+const INTERPOLATING_DOUBT_ALLOWANCE: f64 = 1.3;
+/// How far behind an exact linear step an iteration may come to a stall, and how far ahead of one it may claim to be.
 const LAG_ALLOWANCE: f64 = 3.0;
-/// The typical error of a learned mean, in squared standard errors. It is above 1 since a point rests until it is pulled
-/// significantly.
-const MEAN_ERROR: f64 = 4.0;
+/// Above this α a memory algorithm can come to rest anywhere, with its error taken for noise if that is learned.
+const STEADY_DIVERGENCE: f64 = 0.9;
 
 /// Statistics of an estimate, in the solver's units and per real of x.
 pub(super) struct Evidence {
@@ -65,7 +67,8 @@ impl Evidence {
                 let v = mean(&|at| observed.variance(at));
                 let moved = components.iter().filter(|component| component.mean != [0.0; 2]);
                 let reliance: f64 = moved.map(|component| v / (v + component.variance)).sum();
-                MEAN_ERROR * reliance * v / reals + mean(&|at| observed.r[at] - means[at]).powi(2)
+                // A point rests until it is pulled significantly, so it may be that far off.
+                SIGNIFICANT * reliance * v / reals + mean(&|at| observed.r[at] - means[at]).powi(2)
             }
             _ => 0.0,
         };
@@ -110,12 +113,15 @@ pub(super) struct Circumstances<'a> {
     pub pure_noise: PureNoise,
     /// Whether the prior says how large x is, which is then 1 in the solver's units.
     pub is_power_stated: bool,
+    /// As in [`Shared`](crate::algorithm::context::Shared).
+    pub is_linear: bool,
     /// Whether y was all zeros.
     pub is_silent: bool,
 }
 
 pub(super) fn judge(evidence: &Evidence, outcome: &Outcome, circumstances: &Circumstances<'_>) -> Verdict {
-    let Circumstances { spectrum, algorithm, stated_noise, pure_noise, is_power_stated, is_silent } = *circumstances;
+    let Circumstances { spectrum, algorithm, stated_noise, pure_noise, is_power_stated, is_linear, is_silent } =
+        *circumstances;
     let (state, iterations) = (&outcome.state, outcome.trace.len());
     let jitter = STANDARD_ERRORS * (2.0 / evidence.reals).sqrt();
 
@@ -129,25 +135,37 @@ pub(super) fn judge(evidence: &Evidence, outcome: &Outcome, circumstances: &Circ
     let from_error = if is_at_rest { RESIDUAL_FROM_ERROR * spectrum.mass * evidence.posterior_variance } else { 0.0 };
     let residual_misfit = evidence.residual / (noise_level + from_error);
     let spread_misfit = evidence.spread.map_or(0.0, |spread| spread / (SPREAD_ALLOWANCE + jitter));
-    let doubt_misfit = evidence.doubt.map_or(0.0, |doubt| doubt / DOUBT_ALLOWANCE);
+    let is_interpolating = freedom * evidence.reals + pure_noise.count < 0.45 * spectrum.ratio * evidence.reals;
+    let allowance = if is_interpolating { INTERPOLATING_DOUBT_ALLOWANCE } else { DOUBT_ALLOWANCE };
+    let doubt_misfit = evidence.doubt.map_or(0.0, |doubt| doubt / allowance);
     let pure_level = state.noise * (1.3 * pure_noise.count + STANDARD_ERRORS * (2.0 * pure_noise.count).sqrt());
     let is_checked = state.pure_noise.is_none() && pure_noise.energy > 0.0;
     let noise_misfit =
         if is_checked { pure_noise.energy / (pure_level + 1e-13 * state.energy * evidence.reals) } else { 0.0 };
-    let lag_misfit = if outcome.ending == Ending::Stalled { outcome.lag / LAG_ALLOWANCE } else { 0.0 };
+    let has_memory = algorithm.has_memory() && !is_linear;
+    let lag_misfit = match outcome.lag {
+        _ if !has_memory => 0.0,
+        _ if state.pure_noise.is_some() && evidence.divergence > STEADY_DIVERGENCE => {
+            evidence.divergence / STEADY_DIVERGENCE
+        }
+        lag if lag < 1.0 && state.pure_noise.is_some() => 1.0 / (lag * LAG_ALLOWANCE),
+        lag if outcome.ending == Ending::Stalled => lag / LAG_ALLOWANCE,
+        _ => 0.0,
+    };
     let misfit = [spread_misfit, doubt_misfit, noise_misfit, lag_misfit].into_iter().fold(residual_misfit, f64::max);
     // What exceeds a stated noise may be error rather than noise, whatever was learned in its place.
     let least_noise = stated_noise.map_or(state.noise, |stated| stated.max(state.noise_floor).min(state.noise));
     let unexplained = (evidence.residual - level_of(least_noise)).max(0.0) / spectrum.mass;
     let unrest = if outcome.ending == Ending::Stalled { state.movement } else { 0.0 };
-    let hidden = (evidence.divergence * state.hidden_variance).min(state.energy / spectrum.mass);
+    let amplified = state.noise_doubt * spectrum.noise_gain(state.noise, state.variance);
+    let hidden = (evidence.divergence * state.hidden_variance.max(amplified)).min(state.energy / spectrum.mass);
     let least_error = unexplained
         .max(evidence.posterior_variance * noise_misfit.max(1.0) + evidence.learning_error + hidden + unrest);
 
     let remedy = match algorithm {
         Algorithm::Amp => "amp needs a matrix of independent zero-mean entries: use the algorithm auto",
         Algorithm::Camp => "camp needs a small condition number: use the algorithm auto",
-        _ if evidence.divergence > 0.5 && !matches!(algorithm, Algorithm::Vamp | Algorithm::CgVamp | Algorithm::Ep) => {
+        _ if has_memory && evidence.divergence > 0.5 => {
             "memory AMP is unsteady on dense signals: use the algorithm auto or cg-vamp"
         }
         _ if stated_noise.is_some() => {
@@ -184,7 +202,7 @@ pub(super) fn judge(evidence: &Evidence, outcome: &Outcome, circumstances: &Circ
                     let excess = evidence.residual / (state.noise * spectrum.ratio);
                     format!("the estimate leaves {excess:.3e} times the noise's power of y unexplained")
                 }
-                _ if misfit == lag_misfit => "the iteration stalled short of what an exact linear step gives".into(),
+                _ if misfit == lag_misfit => "the iteration has not reached what an exact linear step gives".into(),
                 _ if misfit == noise_misfit => {
                     let excess = pure_noise.energy / (state.noise * pure_noise.count);
                     format!("the part of y that A cannot reach has {excess:.3e} times the noise's power")
@@ -208,6 +226,9 @@ pub(super) fn judge(evidence: &Evidence, outcome: &Outcome, circumstances: &Circ
             state.pure_noise.is_none() && state.noise > 10.0 * state.noise_floor && freedom * evidence.reals >= 20.0;
         if is_checkable && evidence.residual < 0.25 * expected {
             warnings.push("y is explained far better than the stated noise variance allows, so it is likely too large: leave it out to learn it".into());
+        }
+        if state.pure_noise.is_none() && freedom * evidence.reals + pure_noise.count < 1e-3 * evidence.reals {
+            warnings.push("the estimate fits all of y, so the stated noise variance cannot be checked, and the predicted error rests on it".into());
         }
         let strength = state.energy / spectrum.mass;
         if is_power_stated && strength < 0.25 && spectrum.ratio.min(1.0) * evidence.reals >= 256.0 {

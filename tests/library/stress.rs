@@ -1,6 +1,6 @@
 //! Seeded random problems of every kind, a third of them unrecoverable or outside the theory.
 //!
-//! `cargo test --release --test library stress -- --ignored --nocapture` runs all of them and prints the table in
+//! `cargo test --test library a_thousand_problems -- --ignored --nocapture` runs all of them and prints the table in
 //! `docs/reliability.md`. With `MAMP_STRESS_VERBOSE=1` it prints every problem too.
 
 use crate::support::{Case, Family, Matrix, Random, db, entries, power, vector};
@@ -88,8 +88,15 @@ impl Trial {
         db(self.report.mse.unwrap() / self.report.predicted_mse)
     }
 
+    /// Whether the solver was told a wrong σ² that y cannot contradict, and warned that it could not check it.
+    fn is_misled(&self) -> bool {
+        matches!(self.kind, Kind::WrongNoise | Kind::ImpulsiveNoise)
+            && self.report.warnings.iter().any(|warning| warning.contains("cannot be checked"))
+            && self.excess() > 6.0
+    }
+
     fn is_judged(&self) -> bool {
-        self.report.status == Status::Converged && self.is_continuous && self.n >= 512
+        self.report.status == Status::Converged && self.is_continuous && self.n >= 512 && !self.is_misled()
     }
 
     fn is_silently_wrong(&self) -> bool {
@@ -215,7 +222,7 @@ fn table(trials: &[Trial]) {
             .for_each(|name| kinds.entry(name).or_default().push(trial));
     }
     println!(
-        "| problems | runs | converged | iteration-limit | unreliable | good | good but unreliable | silently wrong | worst excess |"
+        "| problems | runs | converged | iteration-limit | unreliable | good | good but unreliable | misled | silently wrong | worst excess |"
     );
     for (name, trials) in kinds {
         let count = |holds: &dyn Fn(&Trial) -> bool| trials.iter().filter(|trial| holds(trial)).count();
@@ -223,9 +230,9 @@ fn table(trials: &[Trial]) {
             [Status::Converged, Status::IterationLimit, Status::Unreliable].map(|s| count(&|t| t.report.status == s));
         let (good, alarms) = (count(&|t| t.is_good), count(&|t| t.is_good && t.report.status == Status::Unreliable));
         let worst = trials.iter().filter(|trial| trial.is_judged()).map(|trial| trial.excess()).fold(0.0, f64::max);
-        let wrong = count(&Trial::is_silently_wrong);
+        let (misled, wrong) = (count(&Trial::is_misled), count(&Trial::is_silently_wrong));
         println!(
-            "| {name} | {} | {converged} | {limit} | {unreliable} | {good} | {alarms} | {wrong} | {worst:.1} dB |",
+            "| {name} | {} | {converged} | {limit} | {unreliable} | {good} | {alarms} | {misled} | {wrong} | {worst:.1} dB |",
             trials.len()
         );
     }
@@ -244,6 +251,14 @@ fn run(seeds: std::ops::Range<u64>) {
 #[test]
 fn a_quick_slice() {
     run(0..45);
+}
+
+#[test]
+fn problems_that_are_easy_to_misjudge() {
+    for seed in [136, 217, 227, 334, 355, 535, 703, 850, 853, 1000] {
+        let trial = trial(seed);
+        assert!(!trial.is_silently_wrong(), "seed {seed}: {} dB over its prediction", trial.excess());
+    }
 }
 
 #[test]
