@@ -105,8 +105,14 @@ def dense() -> None:
     against_products("dense 4096×8192", A, 0.8)
     solver, y = mamp.Solver(A, PRIOR, NOISE, "cr-gd-mamp", "cpu", threads=THREADS), measured(A, 64)[1]
     alone = np.mean([solver.solve(column).solve_seconds for column in y.T[:8]])
+    together = solver.solve(y)
+    report("dense 4096×8192: one solve of 64 together / one alone", together.solve_seconds / 64, float(alone), 1 / 6)
+    U, V = (np.ones((length, 64), np.float32) for length in A.shape)
+    theirs = mean_seconds(lambda: (A @ V, A.T @ U), 10)
     report(
-        "dense 4096×8192: one solve of 64 together / one alone", solver.solve(y).solve_seconds / 64, float(alone), 1 / 6
+        "dense 4096×8192: an iteration of 64 / A @ V and A.T @ U",
+        2 * together.solve_seconds / together.products * 64,
+        theirs,
     )
 
 
@@ -138,18 +144,23 @@ def scaling() -> None:
     )
 
 
+def peak_bytes(n: int, iterations: int) -> int:
+    """Of a process that simulates one problem and solves it."""
+    flags = f"--n {n} --algorithm oa-gd-mamp --backend cpu --tolerance 0 --max-iterations {iterations}"
+    command = [sys.executable, "-m", "mamp", "simulate", "--threads", str(THREADS), *flags.split()]
+    # A child's peak starts from its parent's, so a fresh small parent reads it.
+    reader = (
+        "import resource, subprocess, sys; subprocess.run(sys.argv[1:], capture_output=True, check=True); "
+        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    )
+    unit = 1 if sys.platform == "darwin" else 1024
+    return unit * int(subprocess.check_output([sys.executable, "-c", reader, *command]))
+
+
 def memory() -> None:
-    """The peak of a whole process: the interpreter, the problem, its true x and the solve."""
+    """The peak of the problem, its true x and the solve, without what the interpreter takes for a tiny problem."""
     for iterations in (100, 1000):
-        flags = f"--n {2**22} --algorithm oa-gd-mamp --backend cpu --tolerance 0 --max-iterations {iterations}"
-        command = [sys.executable, "-m", "mamp", "simulate", "--threads", str(THREADS), *flags.split()]
-        # A child's peak starts from its parent's, so a fresh small parent reads it.
-        reader = (
-            "import resource, subprocess, sys; subprocess.run(sys.argv[1:], capture_output=True, check=True); "
-            "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
-        )
-        unit = 1 if sys.platform == "darwin" else 1024
-        vectors = int(subprocess.check_output([sys.executable, "-c", reader, *command])) * unit / (4 * 2**22)
+        vectors = (peak_bytes(2**22, iterations) - peak_bytes(1024, 10)) / (4 * 2**22)
         verdict = "met" if vectors < 60 else "MISSED"
         print(f"peak memory at N = 2^22, {iterations} iterations: {vectors:.1f} vectors  target 60: {verdict}")
 

@@ -302,7 +302,8 @@ impl<'a> Context<'a> {
             for (place, (model, sums)) in self.models.iter_mut().zip(sums).enumerate() {
                 let (at, band) = (place / band_entries.len(), place % band_entries.len());
                 if self.columns[at].active {
-                    learning.update(model, sums, band_entries[band], self.statistics_variances[at]);
+                    let variances = (self.statistics_variances[at], self.columns[at].hidden_variance);
+                    learning.update(model, sums, band_entries[band], variances);
                 }
             }
         }

@@ -3,7 +3,7 @@
 //! Huang, Liu and Kurkoski, "Overflow-Avoiding Memory AMP" (ISIT 2024), section IV.
 
 use super::context::{Column, Common, Context, Shared};
-use super::gd_mamp::{DAMPING_LENGTH, FOLDED_RANK};
+use super::gd_mamp::{DAMPING_LENGTH, folded_rank};
 use super::memory_output::{MemoryOutput, Reference};
 use super::{Iteration, Setup};
 use crate::backend::{Allocation, Vector};
@@ -19,7 +19,7 @@ pub(super) struct CrGdMamp {
 
 impl CrGdMamp {
     pub fn new(setup: Setup<'_>, vectors: &mut Allocation) -> Self {
-        let output = MemoryOutput::new(setup, vectors, FOLDED_RANK, DAMPING_LENGTH, Reference::Own);
+        let output = MemoryOutput::new(setup, vectors, folded_rank(setup), DAMPING_LENGTH, Reference::Own);
         Self { output, u: vectors.measurement(), back_projection: vectors.signal() }
     }
 }

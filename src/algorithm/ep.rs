@@ -116,7 +116,7 @@ impl<'a> Propagation<'a> {
                 models[band].add_statistics(r, v, nominal, &mut sums[band]);
             }
             for ((model, sums), &entries) in models.iter_mut().zip(&sums).zip(self.shared.band_entries) {
-                self.shared.learning.update(model, sums, entries, nominal);
+                self.shared.learning.update(model, sums, entries, (nominal, 0.0));
             }
         }
     }

@@ -13,13 +13,16 @@ use crate::recursion::ledger::Step;
 use crate::recursion::unscaled::{self, Unscaled};
 
 pub(super) const DAMPING_LENGTH: usize = 3;
-/// The most folded vectors. The rank needed stays below this.
-pub(super) const FOLDED_RANK: usize = 20;
 /// An estimate's variance is read from ‖z‖² less the noise, which for small N can leave nothing. It is never taken
 /// to be below this share of what the denoiser claims.
 const LEAST_VARIANCE_SHARE: f64 = 0.4;
 /// The share of [`damping::chance`] that serves best for residuals.
 const CHANCE_SHARE: f64 = 0.5;
+
+/// The most folded vectors. The smaller number leaves an error that only f64 would show.
+pub(super) fn folded_rank(setup: Setup<'_>) -> usize {
+    if setup.is_long && !setup.double { 11 } else { 20 }
+}
 
 enum Memory {
     Folded {
@@ -63,7 +66,7 @@ pub(super) struct GdMamp {
 impl GdMamp {
     pub fn overflow_avoiding(setup: Setup<'_>, vectors: &mut Allocation) -> Self {
         let recent = setup.damping_length.unwrap_or(DAMPING_LENGTH) - 1;
-        let history = History::new(setup, vectors, FOLDED_RANK, recent);
+        let history = History::new(setup, vectors, folded_rank(setup), recent);
         let scalars = vec![Gradient::new(setup.spectrum.gauss().nodes.len(), history.capacity()); setup.columns];
         Self::with(Memory::Folded { history, scalars }, setup, vectors)
     }

@@ -7,6 +7,8 @@ use crate::recursion::spectrum::Rule;
 
 /// Iterations between folds. A fixed period keeps a column's result independent of the rest of its batch.
 const PERIOD: usize = 12;
+/// The same for long signals, where memory counts for more than the host's time to choose a fold.
+const LONG_SIGNAL_PERIOD: usize = 6;
 
 pub(super) struct History {
     /// The stored vectors, oldest first, and then the free ones.
@@ -15,6 +17,7 @@ pub(super) struct History {
     /// How many of the newest estimates are never folded.
     recent: usize,
     most_kept: usize,
+    period: usize,
     tolerance: f64,
     pub ledgers: Vec<Ledger>,
     folder: Folder,
@@ -36,7 +39,8 @@ pub(super) struct Fold<'a> {
 impl History {
     /// Room for `most_kept` folded vectors, besides the newest ones.
     pub fn new(setup: super::Setup<'_>, vectors: &mut Allocation, most_kept: usize, recent: usize) -> Self {
-        let capacity = (most_kept + recent + PERIOD).min(setup.max_iterations.saturating_add(1));
+        let period = if setup.is_long { LONG_SIGNAL_PERIOD } else { PERIOD };
+        let capacity = (most_kept + recent + period).min(setup.max_iterations.saturating_add(1));
         assert!(capacity <= MAX_FOLDED);
         let nodes = setup.spectrum.gauss().nodes.len();
         Self {
@@ -44,6 +48,7 @@ impl History {
             stored: 0,
             recent,
             most_kept,
+            period,
             tolerance: if setup.double { 1e-6 } else { 1e-4 },
             ledgers: (0..setup.columns).map(|_| Ledger::new(setup.spectrum.gauss(), capacity)).collect(),
             folder: Folder::new(nodes, capacity),
@@ -77,7 +82,7 @@ impl History {
         self.slots[self.stored - 1]
     }
 
-    /// Folds once `PERIOD` estimates have been stored since the last time. `future` is each column's likely step
+    /// Folds once a period's estimates have been stored since the last time. `future` is each column's likely step
     /// from here on.
     pub fn fold_if_due(
         &mut self,
@@ -85,7 +90,7 @@ impl History {
         pushed: usize,
         future: impl Fn(&super::context::Column) -> Step,
     ) -> Option<Fold<'_>> {
-        if pushed == 0 || !pushed.is_multiple_of(PERIOD) {
+        if pushed == 0 || !pushed.is_multiple_of(self.period) {
             return None;
         }
         let rule: &Rule = context.shared.spectrum.gauss();

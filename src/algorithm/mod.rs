@@ -72,6 +72,8 @@ pub(crate) struct Setup<'a> {
     pub damping_length: Option<usize>,
     pub inner_steps: usize,
     pub double: bool,
+    /// Whether the signal is so long that memory is worth saving.
+    pub is_long: bool,
     /// Trade speed for stability, because a first attempt has failed.
     pub cautious: bool,
     /// As in [`context::Shared`].

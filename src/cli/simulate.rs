@@ -71,9 +71,10 @@ impl Simulate {
         }
         self.outputs.check_paths(&inputs, self.save.as_deref())?;
         let (matrix, problem) = self.make()?;
+        let saving = self.save.as_ref().zip(Some(matrix));
         self.outputs.check_contents(&problem)?;
         let solutions = problem.solve_each(&self.method, &self.algorithm)?;
-        if let Some(path) = &self.save {
+        if let Some((path, matrix)) = saving {
             saved::write(path, &matrix, &problem)?;
         }
         self.outputs.finish(&problem, &solutions)

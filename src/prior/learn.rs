@@ -50,8 +50,9 @@ impl Learning {
         self.weights || self.variances
     }
 
-    /// Updates a model from `sums` over `entries` entries, seen at the nominal variance v.
-    pub fn update(self, model: &mut Model, sums: &[f64], entries: f64, v: f64) {
+    /// Updates a model from `sums` over `entries` entries, seen at the nominal variance v, which may be too low by
+    /// `hidden` because the noise is hard to read.
+    pub fn update(self, model: &mut Model, sums: &[f64], entries: f64, (v, hidden): (f64, f64)) {
         if !sums.iter().all(|sum| sum.is_finite()) {
             return;
         }
@@ -65,7 +66,8 @@ impl Learning {
                         component.weight = (sums[0] + 0.1) / (entries + 0.1 * count);
                     }
                     if at >= self.pinned && sums[0] > 1e-3 && sums[4] > 0.0 {
-                        self.reshape(component, sums, parts, v);
+                        // On a flat spectrum, noise and a width of the first point explain y equally well. Noise is the likelier.
+                        self.reshape(component, sums, parts, (v, if at == 0 && count > 1.0 { hidden } else { 0.0 }));
                     }
                 }
             }
@@ -83,7 +85,7 @@ impl Learning {
     }
 
     /// One step of Fisher scoring for a component's mean and variance.
-    fn reshape(self, component: &mut Component, sums: &[f64], parts: f64, v: f64) {
+    fn reshape(self, component: &mut Component, sums: &[f64], parts: f64, (v, hidden): (f64, f64)) {
         let &[members, precision, pull_re, pull_im, information, scatter] = sums else { return };
         let spread = component.variance + v;
         let mut moved = 0.0;
@@ -101,7 +103,7 @@ impl Learning {
         }
         if self.variances {
             let fitted = component.variance + spread * ((scatter / parts - precision) / information - moved);
-            let negligible = v * (NEGLIGIBLE_VARIANCE + 2.0 * (2.0 / (members * parts)).sqrt());
+            let negligible = hidden + v * (NEGLIGIBLE_VARIANCE + 2.0 * (2.0 / (members * parts)).sqrt());
             component.variance = match fitted {
                 _ if members < FEWEST_TO_NARROW => fitted.max(component.variance),
                 _ if fitted > negligible => fitted,

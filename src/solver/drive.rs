@@ -20,6 +20,9 @@ use std::ops::ControlFlow;
 /// Traces are given room ahead for this many iterations at most.
 const RESERVED_ITERATIONS: usize = 4096;
 
+/// From this many reals, a solve takes hundreds of megabytes.
+const LONG_SIGNAL: usize = 1 << 19;
+
 /// One way of running: an algorithm, and how.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Strategy {
@@ -127,6 +130,7 @@ impl Run<'_> {
             damping_length: self.options.damping_length,
             inner_steps: self.options.inner_steps,
             double: self.double,
+            is_long: self.system.signal().reals() >= LONG_SIGNAL,
             cautious: self.strategy.cautious,
             linear: self.shared(&self.band_entries(model)).linear,
         };

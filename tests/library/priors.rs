@@ -94,6 +94,15 @@ fn learned_means_hold_still_when_a_constant_is_a_strongly_measured_eigenvector()
 }
 
 #[test]
+fn on_a_flat_spectrum_noise_is_not_taken_for_signal() {
+    for (seed, snr_db) in (0..8).zip([25.0, 35.0].repeat(4)) {
+        let case = Case::paper(8192, 1.0, snr_db, seed);
+        let loss = db(case.solve(case.blind(Auto)).report.mse.unwrap() / case.report(Auto).mse.unwrap());
+        assert!(loss < 1.0, "at {snr_db} dB, seed {seed}: {loss} dB");
+    }
+}
+
+#[test]
 fn a_noise_that_cannot_be_read_is_allowed_for_in_the_predicted_error() {
     for (seed, text) in (0..).zip(["gaussian:mean=0,variance=1", "laplace:variance=1", "bpsk", "qam256"].repeat(3)) {
         let (prior, mut random): (Prior, _) = (text.parse().unwrap(), Random::new(seed));
