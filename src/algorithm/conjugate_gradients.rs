@@ -11,6 +11,9 @@ use crate::recursion::calibration::calibrate;
 
 /// The twin is used while r has less than this share of the variance of x. Above, it is the less accurate of the two.
 const TWIN_RANGE: f64 = 0.5;
+/// The error of a small problem may lie in a few directions, so it takes several twins: this many reals in all.
+const TWIN_REALS: f64 = 4096.0;
+const MOST_TWINS: f64 = 8.0;
 const MOST_STEPS: usize = 2000;
 /// A solve ends once a fifth of its steps has lowered ‖z − Ac‖² + ρ‖c‖² by less than this share of σ² for each real.
 const SETTLED: f64 = 3e-4;
@@ -27,11 +30,20 @@ struct Descent {
     is_done: bool,
 }
 
+/// What one column's twins gave: the last one's ⟨signal, c⟩/N, and sums over all of them.
+#[derive(Clone, Copy, Default)]
+struct Twin {
+    overlap: f64,
+    gains: f64,
+    errors: f64,
+}
+
 pub(super) struct ConjugateGradients {
     direction: Vector,
     product: Vector,
     /// The twin's error in x and its noise, as signs.
     twin: (Vector, Vector),
+    readings: Vec<Twin>,
     descents: Vec<Descent>,
     /// vε, the share of the error in x that c holds.
     gains: Vec<f64>,
@@ -43,6 +55,7 @@ impl ConjugateGradients {
             direction: vectors.signal(),
             product: vectors.measurement(),
             twin: (vectors.signal(), vectors.measurement()),
+            readings: vec![Twin::default(); columns],
             descents: vec![Descent::default(); columns],
             gains: vec![1.0; columns],
         }
@@ -51,8 +64,9 @@ impl ConjugateGradients {
     /// Writes r and sets its variance. With `calibrates`, v and σ² are first read from the residual.
     pub fn step(&mut self, context: &mut Context<'_>, x: Vector, calibrates: bool) -> Result<()> {
         let Common { r: correction, measurement_scratch: z, .. } = context.vectors;
+        let twins = (TWIN_REALS / context.shared.reals).ceil().min(MOST_TWINS);
         if context.iteration == 0 {
-            self.draw_twin(context)?;
+            self.draw_twin(context, 0)?;
         }
         if calibrates {
             context.residual(x, z);
@@ -66,7 +80,18 @@ impl ConjugateGradients {
             self.gains[at] = column.variance * spectrum.lmmse_gain(column.noise, column.variance);
         }
         if context.active().any(|(_, column)| needs_twin(column)) {
-            self.solve_twin(context)?;
+            self.readings.fill(Twin::default());
+            for twin in 0..twins as u64 {
+                if twins > 1.0 {
+                    self.draw_twin(context, twin)?;
+                }
+                self.solve_twin(context)?;
+            }
+            for (at, column) in context.active().filter(|(_, column)| needs_twin(column)) {
+                let Twin { gains, errors, .. } = self.readings[at];
+                self.gains[at] = gains / twins;
+                column.input_variance = (column.variance * errors / twins).max(0.5 * column.noise / spectrum.mass);
+            }
         }
         context.residual(x, z);
         self.solve(context, z, correction)?;
@@ -76,29 +101,24 @@ impl ConjugateGradients {
 
     fn solve_twin(&mut self, context: &mut Context<'_>) -> Result<()> {
         let (Common { r: correction, measurement_scratch: z, .. }, (signal, noise)) = (context.vectors, self.twin);
-        let mass = context.shared.spectrum.mass;
         context.forward(&[(signal, z)]);
         context.mix(z, [z, noise], |_, column| [column.variance.sqrt(), column.noise.sqrt()]);
         self.solve(context, z, correction)?;
         let ticket = context.measure(&[Dot(signal, correction)])?;
-        context.read(ticket, |at, column, overlap| {
-            if needs_twin(column) {
-                self.gains[at] = overlap[0] / column.variance.sqrt();
-            }
-        });
-        context.mix(correction, [correction], |at, column| [1.0 / (self.gains[at] * column.variance.sqrt())]);
+        context.read(ticket, |at, _, overlap| self.readings[at].overlap = overlap[0]);
+        context.mix(correction, [correction], |at, _| [1.0 / self.readings[at].overlap]);
         let ticket = context.measure(&[Distance(signal, correction)])?;
-        context.read(ticket, |_, column, error| {
-            if needs_twin(column) {
-                column.input_variance = (column.variance * error[0]).max(0.5 * column.noise / mass);
-            }
+        context.read(ticket, |at, column, error| {
+            let reading = &mut self.readings[at];
+            reading.gains += reading.overlap / column.variance.sqrt();
+            reading.errors += error[0];
         });
         Ok(())
     }
 
     /// Every column gets the same twin, so that it gives in a batch what it gives alone.
-    fn draw_twin(&self, context: &mut Context<'_>) -> Result<()> {
-        let (columns, mut random) = (context.columns.len(), generator(0, Stream::Twin));
+    fn draw_twin(&self, context: &mut Context<'_>, seed: u64) -> Result<()> {
+        let (columns, mut random) = (context.columns.len(), generator(seed, Stream::Twin));
         for vector in [self.twin.0, self.twin.1] {
             let reals = context.backend.download(vector)?.len() / columns;
             context.backend.upload(vector, &(0..reals).map(|_| sign(&mut random)).collect::<Vec<_>>().repeat(columns));

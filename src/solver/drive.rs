@@ -265,6 +265,13 @@ impl Run<'_> {
         let traffic = backend.traffic().since(before);
         backend.set_active(&vec![true; starts.len()]);
         let mut kept = backend.download(best)?;
+        // The algorithm's vectors make way for the posterior. The common ones come first, and stay for the residual.
+        if self.system.signal().reals() >= LONG_SIGNAL {
+            let (mut fewer, y) = (Allocation::default(), backend.download(common.y)?);
+            Common::new(&mut fewer);
+            backend.allocate(fewer, starts.len())?;
+            backend.upload(common.y, &y);
+        }
         for outcome in outcomes.iter_mut().rev() {
             outcome.r = if kept.len() == shared.reals as usize {
                 std::mem::take(&mut kept)
