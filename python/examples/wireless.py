@@ -86,9 +86,9 @@ def draw(curve: mamp.SweepResult, path: str) -> None:
 def main() -> None:
     """Measure the curve."""
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--snr-db", type=float, nargs="+", default=[4, 6, 8, 10, 12, 14, 16, 20])
+    parser.add_argument("--snr-db", type=float, nargs="+", default=[4, 6, 8, 10, 12, 20])
     parser.add_argument("--frames", type=int, default=5000, help="at each SNR; a frame has 4096 bits")
-    parser.add_argument("--min-errors", type=int, default=100_000, help="end an SNR early at this many bit errors")
+    parser.add_argument("--min-errors", type=int, default=12_000, help="end an SNR early at this many bit errors")
     parser.add_argument("--algorithm", default="momentum-mamp")
     parser.add_argument("--processes", type=int, help="by default one for each core")
     parser.add_argument("--checkpoint", help="a file to resume from")

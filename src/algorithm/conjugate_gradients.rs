@@ -64,7 +64,9 @@ impl ConjugateGradients {
     /// Writes r and sets its variance. With `calibrates`, v and σ² are first read from the residual.
     pub fn step(&mut self, context: &mut Context<'_>, x: Vector, calibrates: bool) -> Result<()> {
         let Common { r: correction, measurement_scratch: z, .. } = context.vectors;
-        let twins = (TWIN_REALS / context.shared.reals).ceil().min(MOST_TWINS);
+        // Where few directions hold the error, a learned noise is so uncertain that more twins would add nothing.
+        let most = if context.columns[0].pure_noise.is_some() { 1.0 } else { MOST_TWINS };
+        let twins = (TWIN_REALS / context.shared.reals).ceil().min(most);
         if context.iteration == 0 {
             self.draw_twin(context, 0)?;
         }
