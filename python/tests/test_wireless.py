@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import scipy.sparse
 
 import mamp
 
@@ -36,3 +37,13 @@ def test_the_script_draws_its_plot(tmp_path):
     arguments = ["--snr-db", "8", "20", "--frames", "2", "--processes", "1", "--plot", tmp_path / "ber.png"]
     subprocess.run([sys.executable, EXAMPLE, *arguments], check=True)
     assert (tmp_path / "ber.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_faded_constant_column_leaves_no_error():
+    n, rng, qpsk = 1024, np.random.default_rng(0), mamp.Prior("qpsk")
+    # This channel passes a constant at 6% of the power that it gives other signals.
+    H = scipy.sparse.eye_array(n) - 0.7 * scipy.sparse.eye_array(n, k=1)
+    A = mamp.Operator(H.tocsr()) @ mamp.Operator.rows(n, rng.permutation(n)) @ mamp.Operator.transform("idft", n)
+    s = rng.choice(qpsk.constellation, (n, 50))
+    y = A @ s + 0.03 * wireless["complex_normal"](rng, n, 50)
+    assert mamp.solve(A, y, qpsk, 9e-4, "momentum-mamp", spectrum="estimate", truth=s).bit_errors == 0

@@ -26,7 +26,7 @@ pub(super) fn folded_rank(setup: Setup<'_>) -> usize {
 
 enum Memory {
     Folded {
-        history: History,
+        history: Box<History>,
         scalars: Vec<Gradient>,
     },
     /// Every estimate, and then the back-projection, as the terms of r.
@@ -66,7 +66,7 @@ pub(super) struct GdMamp {
 impl GdMamp {
     pub fn overflow_avoiding(setup: Setup<'_>, vectors: &mut Allocation) -> Self {
         let recent = setup.damping_length.unwrap_or(DAMPING_LENGTH) - 1;
-        let history = History::new(setup, vectors, folded_rank(setup), recent);
+        let history = Box::new(History::new(setup, vectors, folded_rank(setup), recent));
         let scalars = vec![Gradient::new(setup.spectrum.gauss().nodes.len(), history.capacity()); setup.columns];
         Self::with(Memory::Folded { history, scalars }, setup, vectors)
     }

@@ -1,9 +1,11 @@
 //! Brings a stored matrix nearer to what the theory assumes: no huge mean, no empty lines, and equal column norms.
 
+use super::products::Products;
 use super::reduction::{DROPPED, Reduction};
 use crate::array::{Values, root_mean_square};
 use crate::error::{Result, ensure};
-use crate::operator::factor::Factor;
+use crate::operator::factor::{Factor, lower};
+use crate::recursion::ledger::dot;
 use crate::sparse::SparseMatrix;
 use num_complex::Complex64;
 use std::sync::Arc;
@@ -104,10 +106,38 @@ impl Mean {
     }
 }
 
+/// In H·Π·F every column of F is spread over all of a sparse channel H but the constant one, which no permutation
+/// changes. When that fades, a wrong decision on its entry would never be corrected, so it gets a scale of its own.
+fn level_constant_column(mut balanced: Balanced) -> Result<Balanced> {
+    let factors = &balanced.factors;
+    let len = factors[factors.len() - 1].shape().1;
+    let is_native = !factors.iter().any(|factor| matches!(factor, Factor::MatrixFree { .. }));
+    if len < 2 || !is_native || !factors.iter().any(|factor| matches!(factor, Factor::Sparse(_))) {
+        return Ok(balanced);
+    }
+    let mut products = Products::new(&lower(factors, 2)?.0)?;
+    let mut energy = |column: usize| {
+        let unit: Vec<f64> = (0..2 * len).map(|at| f64::from(at == column)).collect();
+        products.forward(&unit).map(|image| dot(&image, &image))
+    };
+    let share = energy(0)? / energy(1)?;
+    if share.is_finite() && !(0.75..1.6).contains(&share) {
+        let mut scales = vec![1.0; len];
+        scales[0] = share.sqrt().clamp(0.03, 30.0);
+        let inverses: Vec<f64> = scales.iter().map(|scale| scale.recip()).collect();
+        balanced.factors.push(Factor::Diagonal(Arc::new(inverses.into())));
+        balanced.scales = Some(scales);
+    }
+    Ok(balanced)
+}
+
 /// Balances the last factor if it is a stored matrix. Its columns are x's own only if it is the only factor.
 pub(super) fn balance(factors: &[Factor], allowed: Balance) -> Result<Balanced> {
     let mut balanced = Balanced { factors: factors.to_vec(), ..Balanced::default() };
     let factor = &factors[factors.len() - 1];
+    if allowed.columns && matches!(factor, Factor::Transform(..)) {
+        return level_constant_column(balanced);
+    }
     let Some(matrix) = Stored::of(factor) else { return Ok(balanced) };
     let size = matrix.size;
     ensure!(size > 0.0, "the matrix is all zeros, so y says nothing about x");
