@@ -108,9 +108,9 @@ impl Mean {
 
 /// In H·Π·F every column of F is spread over all of a sparse channel H but the constant one, which no permutation
 /// changes. When that fades, a wrong decision on its entry would never be corrected, so it gets a scale of its own.
-fn level_constant_column(mut balanced: Balanced) -> Result<Balanced> {
+pub(super) fn level_constant_column(mut balanced: Balanced) -> Result<Balanced> {
     let factors = &balanced.factors;
-    let len = factors[factors.len() - 1].shape().1;
+    let Factor::Transform(_, len) = factors[0] else { return Ok(balanced) };
     let is_native = !factors.iter().any(|factor| matches!(factor, Factor::MatrixFree { .. }));
     if len < 2 || !is_native || !factors.iter().any(|factor| matches!(factor, Factor::Sparse(_))) {
         return Ok(balanced);
@@ -125,7 +125,7 @@ fn level_constant_column(mut balanced: Balanced) -> Result<Balanced> {
         let mut scales = vec![1.0; len];
         scales[0] = share.sqrt().clamp(0.03, 30.0);
         let inverses: Vec<f64> = scales.iter().map(|scale| scale.recip()).collect();
-        balanced.factors.push(Factor::Diagonal(Arc::new(inverses.into())));
+        balanced.factors.insert(0, Factor::Diagonal(Arc::new(inverses.into())));
         balanced.scales = Some(scales);
     }
     Ok(balanced)
@@ -135,9 +135,6 @@ fn level_constant_column(mut balanced: Balanced) -> Result<Balanced> {
 pub(super) fn balance(factors: &[Factor], allowed: Balance) -> Result<Balanced> {
     let mut balanced = Balanced { factors: factors.to_vec(), ..Balanced::default() };
     let factor = &factors[factors.len() - 1];
-    if allowed.columns && matches!(factor, Factor::Transform(..)) {
-        return level_constant_column(balanced);
-    }
     let Some(matrix) = Stored::of(factor) else { return Ok(balanced) };
     let size = matrix.size;
     ensure!(size > 0.0, "the matrix is all zeros, so y says nothing about x");

@@ -1,6 +1,6 @@
 //! An operator prepared for the algorithms: of unit scale, balanced, and with a diagonal G where that is free.
 
-use super::balance::{Balance, balance, is_coherent};
+use super::balance::{Balance, balance, is_coherent, level_constant_column};
 use super::products::{Products, entry, planar};
 use super::reduction::{DROPPED, Reduction, pooled_gain};
 use crate::array::root_mean_square;
@@ -126,6 +126,7 @@ impl System {
 
     fn general(factors: &[Factor], parts: Parts, allowed: Balance) -> Result<Self> {
         let balanced = balance(factors, allowed)?;
+        let balanced = if allowed.columns { level_constant_column(balanced)? } else { balanced };
         let (chain, gain) = lower(&balanced.factors, parts.signal)?;
         let (last, earlier) = balanced.factors.split_last().expect("an operator has a factor");
         let is_stored = matches!(last, Factor::Dense(_) | Factor::Sparse(_));
