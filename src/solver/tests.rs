@@ -38,11 +38,16 @@ fn the_loop_allocates_nothing() {
             let [_, short, long] = [50, 150, 300].map(|iterations| {
                 let builder = builder.clone().algorithm(algorithm).threads(1).tolerance(0.0).max_iterations(iterations);
                 let Solver { options, pool, mut plans, mut gpu } = builder.build().unwrap();
-                let run = || drop(solve(&options, (&mut plans, &mut gpu), &y, Watch::default()).unwrap());
-                pool.install(|| allocation_counter::measure(run)).count_total
+                let mut warnings = 0;
+                let run = || {
+                    let solution = solve(&options, (&mut plans, &mut gpu), &y, Watch::default()).unwrap();
+                    warnings = solution.report.warnings.len();
+                };
+                (pool.install(|| allocation_counter::measure(run)).count_total, warnings)
             });
-            // A warning in one verdict takes a few. The longer run has 150 more iterations and 13 more folds.
-            assert!(short > 0 && long.abs_diff(short) < 10, "{algorithm}: {short} and {long} allocations");
+            // A warning's text takes a few allocations, which is still fewer than the longer run has further folds.
+            let allowed = if long.1 == short.1 { 0 } else { 9 };
+            assert!(short.0 > 0 && long.0.abs_diff(short.0) <= allowed, "{algorithm}: {short:?} and {long:?}");
         }
     }
 }
