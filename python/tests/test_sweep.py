@@ -2,6 +2,7 @@ import csv
 import itertools
 import json
 import pickle
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -44,6 +45,16 @@ def test_the_ber_interval_covers_the_truth_when_errors_come_in_bursts():
 
     # A frame is bad with probability 0.2, so the coverage is a binomial sum.
     assert sum(scipy.stats.binom.pmf(bad, 60, 0.2) for bad in range(61) if covers(bad)) == pytest.approx(0.95, abs=0.01)
+
+
+@pytest.mark.parametrize("min_errors", [None, 50])
+def test_results_do_not_depend_on_how_the_work_is_divided(min_errors):
+    goal = {"trials": 40, "min_errors": min_errors}
+    expected = mamp.sweep(coin, GRID, **goal, batch_size=1)
+    with ThreadPoolExecutor(3) as pool:
+        assert mamp.sweep(coin, GRID, **goal, batch_size=7, executor=pool) == expected
+    assert mamp.sweep(coin, {"label": "b", "rate": np.array([0.2])}, **goal).rows == expected.rows[3:]
+    assert len(set(expected["level"]) | set(mamp.sweep(coin, GRID, **goal, seed=1)["level"])) == 8
 
 
 def test_a_point_ends_with_the_trial_that_reaches_min_errors():
