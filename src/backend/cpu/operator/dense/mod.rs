@@ -7,6 +7,7 @@
 mod blocked;
 mod entries;
 mod sweep;
+mod tile;
 
 use super::{Batch, Context, Direction, Map, Needs, Update};
 use crate::backend::cpu::combine::weighted_sum;
