@@ -54,8 +54,8 @@ fn ranked() -> &'static [wgpu::Adapter] {
         }
         let mut descriptor = wgpu::InstanceDescriptor::new_without_display_handle();
         descriptor.flags = wgpu::InstanceFlags::empty();
-        // Fail to allocate, rather than be paged out to host memory or lose the device.
-        descriptor.memory_budget_thresholds.for_resource_creation = Some(95);
+        // No memory budget is set. On Vulkan it would hold uploads to the 256 MiB window that many cards show the host,
+        // and lose the device at the first larger one.
         let instance = wgpu::Instance::new(descriptor.with_env());
         let mut found = pollster::block_on(instance.enumerate_adapters(wgpu::Backends::all()));
         found.retain(|adapter| {

@@ -53,13 +53,20 @@ fn every_shader_validates_and_translates() {
         assert!(bytes <= limits.max_compute_workgroup_storage_size, "{shader:?} takes {bytes} bytes");
         assert!(source.reads + source.writes < limits.max_storage_buffers_per_shader_stage as usize, "{shader:?}");
 
-        let spirv = spv::write_vec(&module, &info, &Default::default(), None);
+        // Workgroup memory is left unzeroed, as in the pipelines.
+        let options = spv::Options {
+            zero_initialize_workgroup_memory: spv::ZeroInitializeWorkgroupMemoryMode::None,
+            ..Default::default()
+        };
+        let spirv = spv::write_vec(&module, &info, &options, None);
         spirv.unwrap_or_else(|error| panic!("{shader:?} to SPIR-V: {error}"));
-        let options = msl::Options { lang_version: (2, 0), ..Default::default() };
+        let options =
+            msl::Options { lang_version: (2, 0), zero_initialize_workgroup_memory: false, ..Default::default() };
         let (_, metal) = msl::write_string(&module, &info, &options, &Default::default())
             .unwrap_or_else(|error| panic!("{shader:?} to MSL: {error}"));
         assert!(metal.entry_point_names[0].is_ok(), "{shader:?} to MSL: {:?}", metal.entry_point_names);
-        let direct3d = hlsl::Writer::new(String::new(), &Default::default(), &Default::default())
+        let options = hlsl::Options { zero_initialize_workgroup_memory: false, ..Default::default() };
+        let direct3d = hlsl::Writer::new(String::new(), &options, &Default::default())
             .write(&module, &info, None)
             .unwrap_or_else(|error| panic!("{shader:?} to HLSL: {error}"));
         assert!(direct3d.entry_point_names[0].is_ok(), "{shader:?} to HLSL: {:?}", direct3d.entry_point_names);
