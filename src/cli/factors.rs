@@ -42,8 +42,11 @@ pub(super) struct Factors {
 }
 
 impl Factors {
-    pub fn sources(&self) -> impl Iterator<Item = &Source> {
-        [&self.matrix, &self.rows, &self.gains, &self.signs].into_iter().flatten()
+    /// The files that are given, with what each stands for.
+    pub fn roles(&self) -> impl Iterator<Item = (&'static str, &Source)> {
+        let all =
+            [("A", &self.matrix), ("the rows", &self.rows), ("the gains", &self.gains), ("the signs", &self.signs)];
+        all.into_iter().filter_map(|(role, source)| Some((role, source.as_ref()?)))
     }
 
     pub fn is_empty(&self) -> bool {

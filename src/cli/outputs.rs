@@ -35,6 +35,11 @@ fn has_extension(path: &Path, wanted: &str) -> bool {
 }
 
 impl Outputs {
+    pub fn is_empty(&self) -> bool {
+        !self.json
+            && [&self.output, &self.variance_output, &self.llr_output, &self.plot].iter().all(|path| path.is_none())
+    }
+
     /// `other` is one more file that the command will write.
     pub fn check_paths(&self, inputs: &[&Path], other: Option<&Path>) -> Result<()> {
         let arrays = [&self.output, &self.variance_output, &self.llr_output].into_iter().flatten();
@@ -105,6 +110,9 @@ impl Outputs {
         for report in solutions.iter().map(|solution| &solution.report) {
             let who = if solutions.len() > 1 { format!("{}: ", report.algorithm) } else { String::new() };
             report.warnings.iter().for_each(|warning| terminal::tell("warning", &format!("{who}{warning}")));
+        }
+        if let Some(path) = self.output.as_ref().filter(|_| solutions.len() > 1) {
+            terminal::tell("note", &format!("{} has the estimate of {}", path.display(), best.report.algorithm));
         }
         if let (Some(path), Status::Cancelled) = (&self.output, solutions[solutions.len() - 1].report.status) {
             terminal::tell("interrupted", &format!("wrote the best estimate so far to {}", path.display()));

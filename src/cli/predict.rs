@@ -111,9 +111,8 @@ impl Predict {
         let mut warnings = Vec::new();
         if let [reached, .., best] = fixed_points.as_slice() {
             warnings.push(format!(
-                "state evolution has more than one fixed point: message passing stops at {:.2} dB, and the Bayes-optimal error may be as low as {:.2} dB",
-                decibels(reached.mse),
-                decibels(best.mse)
+                "state evolution has more than one fixed point: message passing stops at {}, and the Bayes-optimal error may be as low as {}",
+ level(reached.mse), level(best.mse)
             ));
         }
         let required =
@@ -131,6 +130,11 @@ impl Predict {
             warnings,
         })
     }
+}
+
+/// An MSE in dB, unless it is too small to tell from zero.
+fn level(mse: f64) -> String {
+    if mse < 1e-290 { "0".into() } else { format!("{:.2} dB", decibels(mse)) }
 }
 
 /// By bisection. Measurements beyond N add nothing, since tr AAᴴ stays N.
@@ -173,7 +177,7 @@ impl Prediction {
     fn summary(&self) -> String {
         let (Experiment { n, m, prior, .. }, reached) = (&self.experiment, self.fixed_points[0]);
         let mut text = format!("M = {m}, N = {n}, noise variance {:.3e}, prior {prior:.2}\n", self.noise_variance);
-        text += &format!("fixed point: MSE {:.2} dB", decibels(reached.mse));
+        text += &format!("fixed point: MSE {}", level(reached.mse));
         text += &reached.ber.map_or("\n".into(), |ber| format!(", BER {ber:.3e}\n"));
         if let Some(needed) = self.required_measurements {
             text += &format!(
@@ -190,7 +194,7 @@ impl Prediction {
             text.extend(
                 self.trajectories
                     .iter()
-                    .map(|(_, errors)| format!(" {:>10.2} dB", decibels(errors[iteration.min(errors.len()) - 1]))),
+                    .map(|(_, errors)| format!(" {:>13}", level(errors[iteration.min(errors.len()) - 1]))),
             );
         }
         text + "\n"

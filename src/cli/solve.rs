@@ -4,7 +4,7 @@ use super::factors::{Factors, source, transposed};
 use super::method::{ALGORITHMS, Method};
 use super::outputs::Outputs;
 use super::problem::{Problem, Shape};
-use super::{Exit, about, saved};
+use super::{Exit, about, saved, terminal};
 use crate::algorithm::Algorithm;
 use crate::array::{Array, ensure_finite};
 use crate::error::{Result, ensure, invalid};
@@ -19,6 +19,9 @@ use std::path::{Path, PathBuf};
 pub(super) struct Solve {
     /// A .mat or .npz file with the variables A and y, or a problem saved by `simulate --save`
     problem: Option<PathBuf>,
+    /// Taken only to say where such files belong.
+    #[arg(hide = true)]
+    others: Vec<PathBuf>,
     /// y: a vector, or a matrix with one problem in each column. FILE:NAME picks a variable
     #[arg(long, value_name = "FILE", value_parser = source())]
     measurements: Option<Source>,
@@ -61,10 +64,16 @@ pub(super) struct Solve {
 
 impl Solve {
     pub fn run(self) -> Result<Exit> {
-        let sources =
-            [&self.measurements, &self.truth, &self.eigenvalues].into_iter().flatten().chain(self.factors.sources());
-        let inputs: Vec<&Path> = sources.map(|source| source.path.as_path()).chain(self.problem.as_deref()).collect();
+        ensure!(
+            self.others.is_empty(),
+            "only a file with both A and y stands alone: pass others as --matrix FILE and --measurements FILE"
+        );
+        let roles = self.roles();
+        let inputs: Vec<&Path> =
+            roles.iter().map(|role| role.1.path.as_path()).chain(self.problem.as_deref()).collect();
         self.outputs.check_paths(&inputs, None)?;
+        self.check_whole()?;
+        check_distinct(&roles)?;
         let (problem, may_be_one_based) = self.read()?;
         self.outputs.check_contents(&problem)?;
         let mut solutions = problem.solve_each(&self.method, &self.algorithm)?;
@@ -73,12 +82,44 @@ impl Solve {
                 report.warnings.push("no row is 0: if the rows count from 1, as in MATLAB, pass --one-based".into());
             }
         }
-        self.outputs.finish(&problem, &solutions)
+        let exit = self.outputs.finish(&problem, &solutions)?;
+        if self.outputs.is_empty() {
+            terminal::tell("note", "the estimate was not saved: pass --output FILE");
+        }
+        Ok(exit)
+    }
+
+    fn whole(&self) -> Option<Source> {
+        self.problem.as_ref().map(|path| Source { path: path.clone(), name: None })
+    }
+
+    /// Each input, with what it stands for.
+    fn roles(&self) -> Vec<(&'static str, Source)> {
+        let y = self.measurements.clone().or(self.whole());
+        let matrix = self.whole().filter(|_| self.factors.is_empty());
+        let own = [
+            ("A", matrix),
+            ("y", y),
+            ("the true x", self.truth.clone()),
+            ("the eigenvalues", self.eigenvalues.clone()),
+        ];
+        let own = own.into_iter().filter_map(|(role, source)| Some((role, source?)));
+        self.factors.roles().map(|(role, source)| (role, source.clone())).chain(own).collect()
+    }
+
+    fn check_whole(&self) -> Result<()> {
+        match self.problem.as_ref().map(|path| Source::parse(path.as_os_str())) {
+            Some(Source { path, name: Some(name) }) if path.is_file() => Err(invalid!(
+                "{0}:{name} is one variable, not a whole problem: use {0} --matrix {0}:NAME, or --measurements likewise",
+                path.display()
+            )),
+            _ => Ok(()),
+        }
     }
 
     /// The problem, and whether its rows could be one-based.
     fn read(&self) -> Result<(Problem, bool)> {
-        let whole = self.problem.as_ref().map(|path| Source { path: path.clone(), name: None });
+        let whole = self.whole();
         let names = self.problem.as_deref().map(io::list).transpose()?;
         let (mut problem, may_be_one_based) = match (&whole, names) {
             (Some(whole), Some(None)) => {
@@ -164,6 +205,25 @@ impl Solve {
             _ => unreachable!("y has one or two dimensions"),
         }
     }
+}
+
+/// A file's only variable is taken whatever its name, so one that was saved alone by mistake would serve twice.
+fn check_distinct(roles: &[(&str, Source)]) -> Result<()> {
+    for (at, (role, source)) in roles.iter().enumerate() {
+        let is_rival = |(_, other): &&(&str, Source)| {
+            (source.name.is_none() || other.name.is_none())
+                && other.path.canonicalize().is_ok_and(|path| source.path.canonicalize().is_ok_and(|own| own == path))
+        };
+        if let Some((earlier, _)) = roles[..at].iter().find(is_rival)
+            && let Some(name) = io::sole_variable(&source.path)?
+        {
+            return Err(invalid!(
+                "{}: its only numeric variable is {name}, which cannot be both {earlier} and {role}",
+                source.path.display()
+            ));
+        }
+    }
+    Ok(())
 }
 
 /// The true x, in any shape that the estimate could be written in.

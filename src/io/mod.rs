@@ -53,6 +53,17 @@ pub(crate) fn list(path: &Path) -> Result<Option<Vec<String>>> {
     })
 }
 
+/// The name of the numeric variable in a file of variables that has just one.
+pub(crate) fn sole_variable(path: &Path) -> Result<Option<String>> {
+    Ok(match format::open(path).map_err(within(path.display()))? {
+        Contents::Single(_) => None,
+        Contents::Variables(mut variables) => {
+            variables.retain(variable::Variable::is_numeric);
+            variables.pop().filter(|_| variables.is_empty()).map(|variable| variable.name)
+        }
+    })
+}
+
 /// Reads a vector saved with shape (M), (M, 1) or (1, M).
 pub(crate) fn read_vector(source: &Source, default_names: &[&str]) -> Result<Values> {
     read(source, default_names)?.into_vector().map_err(within(source))

@@ -36,6 +36,12 @@ pub(super) struct Variable {
     content: Content,
 }
 
+impl Variable {
+    pub(super) fn is_numeric(&self) -> bool {
+        matches!(self.content, Content::Numeric(..))
+    }
+}
+
 /// The variables found so far in a file.
 #[derive(Default)]
 pub(super) struct Catalog(Vec<Variable>);
@@ -82,7 +88,7 @@ pub(super) fn load(mut variables: Vec<Variable>, name: Option<&str>, default_nam
 }
 
 fn only_numeric(variables: &[Variable], default_names: &[&str], holdings: &str) -> Result<usize> {
-    let mut numeric = (0..variables.len()).filter(|&index| matches!(variables[index].content, Content::Numeric(..)));
+    let mut numeric = (0..variables.len()).filter(|&index| variables[index].is_numeric());
     let first = numeric.next().ok_or_else(|| invalid!("there is no numeric variable; {holdings}"))?;
     let reason = match default_names {
         [] => "there are several numeric variables".into(),

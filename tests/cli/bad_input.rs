@@ -17,6 +17,7 @@ fn folder() -> Folder {
         ("beyond.csv", "0\n9\n"),
         ("one-based.csv", "4\n1\n"),
         ("fraction.csv", "0\n1.5\n"),
+        ("lone.mat", "# name: A\n# type: matrix\n# rows: 2\n# columns: 2\n 1 2\n 3 4\n"),
     ] {
         folder.write(name, text);
     }
@@ -45,6 +46,11 @@ fn each_fault_in_a_problem_is_named() {
         (format!("{dense} y.csv --variance-output x.npy"), "two results"),
         ("--matrix ragged.csv --measurements y.csv".into(), "line 2"),
         ("--measurements y.csv".into(), "there is no operator"),
+        ("A.csv y.csv".into(), "--matrix FILE and --measurements FILE"),
+        ("lone.mat".into(), "only numeric variable is A, which cannot be both A and y"),
+        ("--matrix lone.mat:A --measurements ./lone.mat".into(), "both A and y"),
+        ("lone.mat --measurements y.csv --truth lone.mat".into(), "both A and the true x"),
+        ("lone.mat:A".into(), "--matrix lone.mat:NAME"),
         (format!("{fast} repeated.csv"), "repeated.csv: row 3 is repeated"),
         (format!("{fast} beyond.csv"), "out of range"),
         (format!("{fast} one-based.csv"), "--one-based"),

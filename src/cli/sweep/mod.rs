@@ -69,7 +69,7 @@ pub(super) struct Sweep {
     #[arg(long, value_name = "TRIALS")]
     batch: Option<usize>,
     /// Write the table here, and keep the progress in FILE.state, from which the same command resumes
-    #[arg(long, value_name = "FILE.csv")]
+    #[arg(long, short, value_name = "FILE.csv")]
     output: Option<PathBuf>,
     /// Discard the progress that --output has
     #[arg(long, requires = "output")]
