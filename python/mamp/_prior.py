@@ -114,6 +114,8 @@ class Prior(Versioned):
 
 def as_prior(prior: Prior | str | None) -> Prior:
     """A prior, from any of the ways in which one may be given."""
+    if isinstance(prior, float):
+        raise TypeError("the prior must be a Prior or its text, not a number: did you mean noise_variance=?")
     return prior if isinstance(prior, Prior) else Prior() if prior is None else Prior(prior)
 
 

@@ -177,7 +177,7 @@ def test_a_result_that_has_not_converged_warns_at_the_callers_line(problem):
         ({"y": np.ma.masked_equal([1, 2, 3], 2)}, ValueError, "masked"),
         ({"truth": np.ones(3)}, ValueError, "true x"),
         ({"prior": "cauchy"}, ValueError, "laplace"),
-        ({"prior": 0.1}, TypeError, "prior"),
+        ({"prior": 0.1}, TypeError, "prior.*noise_variance"),
         ({"prior": "qpsk"}, ValueError, "complex"),
         ({"noise_variance": -1}, ValueError, "negative"),
         ({"noise_variance": "1"}, TypeError, "noise_variance"),

@@ -67,7 +67,7 @@ impl ConjugateGradients {
         // Where few directions hold the error, a learned noise is so uncertain that more twins would add nothing.
         let most = if context.columns[0].pure_noise.is_some() { 1.0 } else { MOST_TWINS };
         let twins = (TWIN_REALS / context.shared.reals).ceil().min(most);
-        if context.iteration == 0 {
+        if context.iteration == 0 && twins == 1.0 {
             self.draw_twin(context, 0)?;
         }
         if calibrates {
@@ -190,10 +190,7 @@ fn calibrate_from(context: &mut Context<'_>, z: Vector, c: Vector) -> Result<()>
         let modes =
             spectrum.counts().map(|(node, count)| (node, count, [1.0, node].map(|w| w / (noise + v * node).powi(2))));
         let reading = calibrate(modes, [left / (noise * noise), correction / (v * v)], reals, column.belief());
-        column.read_noise(reading, shared);
-        if !shared.linear || shared.fits_variance() {
-            column.variance = reading.variance;
-        }
+        column.read_residual(reading, shared);
     });
     Ok(())
 }

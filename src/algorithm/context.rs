@@ -87,6 +87,14 @@ impl Column {
         }
     }
 
+    /// Takes both σ² and the variance of x from a reading of its residual.
+    pub fn read_residual(&mut self, reading: Reading, shared: Shared<'_>) {
+        self.read_noise(reading, shared);
+        if !shared.linear || shared.fits_variance() {
+            self.variance = reading.variance;
+        }
+    }
+
     /// As `read_noise`, for a reading that does not depend on φ.
     pub fn set_noise(&mut self, Reading { variance, noise, plausible_noise }: Reading, spectrum: &Spectrum) {
         self.noise = noise.max(self.noise_floor);

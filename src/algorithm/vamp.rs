@@ -76,10 +76,7 @@ fn diagonal_step(context: &mut Context<'_>, x: Vector, u: Vector, calibrates: bo
                 (node, weight / node, [inverse, inverse * inverse])
             });
             let reading = calibrate(modes, [energies[0], energies[1]], reals, column.belief());
-            column.read_noise(reading, shared);
-            if !shared.linear || shared.fits_variance() {
-                column.variance = reading.variance;
-            }
+            column.read_residual(reading, shared);
         });
         context.resolve(u, z, |column| column.variance);
     }

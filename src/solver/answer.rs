@@ -1,11 +1,12 @@
 //! Turns a column's best iterate into its answer, in the caller's units.
 
 use super::drive::{Outcome, Run};
+use super::evidence::Evidence;
 use super::options::{Backend, Precision};
 use super::products::{Columns, Products, entry, planar};
 use super::solution::Report;
 use super::start::Start;
-use super::verdict::{Circumstances, Evidence, judge};
+use super::verdict::{Circumstances, judge};
 use crate::error::Result;
 use crate::operator::basis::SubBands;
 use crate::operator::factor::{Factor, lower};
@@ -90,7 +91,7 @@ impl Run<'_> {
             stated_noise: options.noise_variance.map(|variance| variance / start.noise_unit),
             pure_noise: start.pure_noise,
             is_power_stated: !options.prior.unknowns().contains(&true),
-            is_linear: self.shared(&vec![0.0; outcome.models.len()]).linear,
+            is_linear: self.is_linear(),
             is_silent: start.is_trivial || start.energy == 0.0,
         };
         let mut verdict = judge(&posterior.evidence, &outcome, &circumstances);
@@ -149,7 +150,8 @@ impl Run<'_> {
             .iter_mut()
             .for_each(|point| point.predicted_mse = point.predicted_mse.max(rounding * units.entry_power()));
         trace.shrink_to_fit();
-        let refinement = format!("the columns of A are correlated, so {refined} entries were then solved again by ep");
+        let refinement =
+            || format!("the columns of A are correlated, so {refined} entries were then solved again by ep");
         let report = Report {
             status: verdict.status,
             algorithm: self.strategy.algorithm,
@@ -166,7 +168,7 @@ impl Run<'_> {
             }),
             priors,
             warnings: verdict.warnings,
-            notes: system.notes.iter().cloned().chain((refined > 0).then_some(refinement)).collect(),
+            notes: system.notes.iter().cloned().chain((refined > 0).then(refinement)).collect(),
             trace,
         };
         let needs_double = !self.double && !start.is_trivial && state.noise < LEAST_NOISE_IN_F32 * state.energy;

@@ -95,13 +95,28 @@ impl Run<'_> {
         })
     }
 
-    pub fn shared<'a>(&'a self, band_entries: &'a [f64]) -> Shared<'a> {
+    fn learning(&self, bands: usize) -> Learning {
         let prior = &self.options.prior;
-        let is_gaussian = matches!(prior.family, Family::Gaussian);
         // A lone Gaussian's mean was found at the start.
-        let learning = Learning::new(prior, is_gaussian || band_entries.len() > 1, self.is_constant_special);
-        let is_uniform = band_entries.len() == 1 || !learning.any();
-        let linear = is_gaussian && is_uniform && self.system.layout.scales.is_none();
+        Learning::new(prior, matches!(prior.family, Family::Gaussian) || bands > 1, self.is_constant_special)
+    }
+
+    /// Whether every band has the same prior.
+    fn is_uniform(&self, bands: usize) -> bool {
+        bands == 1 || !self.learning(bands).any()
+    }
+
+    /// As [`Shared::linear`].
+    pub fn is_linear(&self) -> bool {
+        let layout = &self.system.layout;
+        matches!(self.options.prior.family, Family::Gaussian)
+            && self.is_uniform(layout.bands.len() - 1)
+            && layout.scales.is_none()
+    }
+
+    pub fn shared<'a>(&'a self, band_entries: &'a [f64]) -> Shared<'a> {
+        let (prior, bands) = (&self.options.prior, band_entries.len());
+        let (learning, is_uniform, linear) = (self.learning(bands), self.is_uniform(bands), self.is_linear());
         // A picture's coefficients are not independent, and priors learned band by band then claim too little error.
         let distrusted =
             !linear && (self.strategy.cautious || !is_uniform || matches!(prior.family, Family::Custom(_)));
@@ -132,7 +147,7 @@ impl Run<'_> {
             double: self.double,
             is_long: self.system.signal().reals() >= LONG_SIGNAL,
             cautious: self.strategy.cautious,
-            linear: self.shared(&self.band_entries(model)).linear,
+            linear: self.is_linear(),
         };
         let (common, best) = (Common::new(&mut allocation), allocation.signal());
         let truth = has_truth.then(|| allocation.signal());

@@ -5,6 +5,7 @@ mod attempt;
 mod balance;
 mod drive;
 mod estimate;
+mod evidence;
 #[doc(hidden)]
 #[allow(missing_docs)]
 pub mod kernels;
@@ -140,6 +141,10 @@ fn solve(
 ) -> Result<Solution> {
     let clock = Instant::now();
     let (rows, len) = options.operator.shape();
+    ensure!(
+        rows == len || y.shape().first() != Some(&len),
+        "y has {len} entries and A is {rows}×{len}, so A looks transposed: it needs a row for each entry of y"
+    );
     let y = Columns::of(y, "y", rows, "rows")?;
     let truth = watch.truth.map(|truth| Columns::of(truth, "the true x", len, "columns")).transpose()?;
     if let Some(truth) = truth {

@@ -15,6 +15,12 @@ pub(super) enum Ending {
     Cancelled,
 }
 
+impl Ending {
+    pub fn is_at_rest(self) -> bool {
+        matches!(self, Self::Settled | Self::Stalled)
+    }
+}
+
 /// v^γ this many times its best means divergence.
 const DIVERGED: f64 = 1e3;
 /// The fewest iterations without progress that count as a stall.

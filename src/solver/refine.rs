@@ -5,7 +5,6 @@
 //! solved again by expectation propagation, with the rest held where they are.
 
 use super::drive::{Outcome, Run};
-use super::monitor::Ending;
 use crate::algorithm::context::{Column, Shared};
 use crate::algorithm::ep::Propagation;
 use crate::error::Result;
@@ -28,14 +27,16 @@ const MOST_ITERATIONS: usize = 60;
 impl Run<'_> {
     /// Improves an outcome that has come to rest, for the system as a real matrix. Returns how many entries changed.
     pub fn refine(&self, matrix: &Mat<f64>, y: &[f64], outcome: &mut Outcome) -> Result<usize> {
+        if !outcome.ending.is_at_rest() {
+            return Ok(0);
+        }
         let (signal, v) = (self.system.signal(), outcome.input_variances[0]);
         let (mut means, mut variances) = self.observed(outcome).posterior(&outcome.models)?;
         let reals_of = |entry: usize| (0..signal.parts).map(move |part| part * signal.len + entry);
         let used: Vec<usize> =
             (0..signal.len).filter(|&entry| reals_of(entry).any(|at| variances[at] > IN_USE * v)).collect();
         let room = MOST_REALS.min(self.system.measurements * 7 / 8) / signal.parts;
-        if !matches!(outcome.ending, Ending::Settled | Ending::Stalled) || used.is_empty() || 3 * used.len() > 2 * room
-        {
+        if used.is_empty() || 3 * used.len() > 2 * room {
             return Ok(0);
         }
         let entries = stand_ins(matrix, signal.len, &used, room);

@@ -54,10 +54,11 @@ pub(super) fn ladder(options: &SolverBuilder, system: &System, parts: Parts) -> 
         return (vec![plain(options.algorithm)], None);
     }
     let (mut ladder, reason) = algorithms(options, system, parts);
-    if options.noise_variance.is_some() {
-        let steady = ladder.iter().find(|strategy| strategy.algorithm != Algorithm::MomentumMamp).unwrap_or(&ladder[0]);
-        ladder.push(Strategy { doubts_noise: true, ..plain(steady.algorithm) });
-    }
+    let steady =
+        ladder.iter().map(|strategy| strategy.algorithm).find(|&algorithm| algorithm != Algorithm::MomentumMamp);
+    ladder.extend(
+        options.noise_variance.and(steady).map(|algorithm| Strategy { doubts_noise: true, ..plain(algorithm) }),
+    );
     (ladder, Some(reason))
 }
 

@@ -170,6 +170,14 @@ fn dense_signals_are_solved_without_an_svd() {
 }
 
 #[test]
+fn a_constellation_that_was_not_scaled_to_unit_power_is_pointed_out() {
+    let (prior, mut case) = tall("qam16", 2.0, 1e-4);
+    case.y.iter_mut().for_each(|y| *y *= 10f64.sqrt());
+    let report = case.solve(case.blind(Vamp).prior(prior).noise_variance(1e-3)).report;
+    assert!(report.status == Status::Unreliable && report.warnings[0].contains("check the units"), "{report:?}");
+}
+
+#[test]
 fn a_prior_that_is_far_too_strong_is_pointed_out() {
     let case = Case::paper(1024, 10.0, 30.0, 0);
     let report = case.solve(case.informed(Auto).prior(Prior::bernoulli_gaussian(0.1, 1000.0).unwrap())).report;
@@ -233,6 +241,7 @@ fn malformed_input_is_refused_with_its_cause() {
     stray[5] = f64::NAN.into();
     for (result, cause) in [
         (solve(case.blind(Auto), &case.y[1..]), "y has 31 rows, but the operator has 32"),
+        (solve(case.blind(Auto), &case.x), "A looks transposed"),
         (solve(case.blind(Auto), &stray), "NaN or an infinity in y, at entry 5"),
         (solve(case.blind(Auto).noise_variance(-1.0), &case.y), "not negative"),
         (solve(case.blind(Auto).prior("qpsk".parse().unwrap()), &case.y), "both A and y are real"),

@@ -157,7 +157,7 @@ fn an_iteration_on_the_gpu_is_a_few_dispatches_and_only_scalars_cross_the_bus() 
     if !backends().contains(&Backend::Gpu) {
         return;
     }
-    for (n, iterations) in [(4096, 48), (1 << 20, 3)] {
+    for (n, iterations) in [(4096, 48), (1 << 20, 7)] {
         let case = Case::paper(n, 1000.0, 35.0, 0);
         for (algorithm, readbacks) in [(OaGdMamp, 1), (CrGdMamp, 2)] {
             let builder =
