@@ -24,7 +24,7 @@ static FILE: LazyLock<String> = LazyLock::new(|| std::env::var("SCRATCH_FILE").e
 fn parser_of(bytes: &[u8]) -> &'static str {
     let has = |mark: &[u8]| bytes.windows(mark.len()).take(520).any(|window| window == mark);
     match bytes {
-        [0x93, ..] | [b'P', b'K', ..] => "numpy",
+        [0x93, b'N', b'U', b'M', b'P', b'Y', ..] | [b'P', b'K', 3, 4, ..] => "numpy",
         [0x89, b'P', ..] | [0xff, 0xd8, ..] => "picture",
         _ if has(b"\x89HDF") => "hdf5",
         [b'M', b'A', b'T', ..] | [_, 0, 0, 0, ..] | [0, 0, 3 | 4, ..] => "mat",
