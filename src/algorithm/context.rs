@@ -55,6 +55,8 @@ pub(crate) struct Column {
     pub posterior_variance: f64,
     /// v^φ, the variance of the denoiser's extrinsic output; at first that of x₁.
     pub variance: f64,
+    /// The v^φ before, which is what the denoiser claimed for the x_t that the last linear step took.
+    pub earlier_claim: f64,
     /// v̂ with the columns of A at their original norms.
     pub predicted_mse: f64,
     /// ‖r − x̂‖²/N.
@@ -145,9 +147,9 @@ pub(crate) struct Context<'a> {
     pub products: usize,
     weights: Vec<f64>,
     fetched: Vec<f64>,
-    /// Learning's sums for each column from the last denoising, with the variance it ran at.
+    /// Learning's sums for each column from the last denoising, with the variance it ran at and what that might hide.
     statistics: Vec<f64>,
-    statistics_variances: Vec<f64>,
+    statistics_variances: Vec<(f64, f64)>,
     denoising: Option<Ticket>,
     /// Kept from the algorithms: the true x, and each column's error against it.
     truth: Option<(Vector, Vec<f64>)>,
@@ -175,7 +177,7 @@ impl<'a> Context<'a> {
             weights: Vec::with_capacity(count * 2 * crate::backend::MAX_FOLDED),
             fetched: Vec::with_capacity(statistics + count * 2 * crate::backend::MAX_MEASURES),
             statistics: vec![f64::NAN; statistics],
-            statistics_variances: vec![0.0; count],
+            statistics_variances: vec![(0.0, 0.0); count],
             denoising: None,
             truth: truth.map(|vector| (vector, vec![0.0; count])),
             judging: None,
@@ -310,15 +312,18 @@ impl<'a> Context<'a> {
             for (place, (model, sums)) in self.models.iter_mut().zip(sums).enumerate() {
                 let (at, band) = (place / band_entries.len(), place % band_entries.len());
                 if self.columns[at].active {
-                    let variances = (self.statistics_variances[at], self.columns[at].hidden_variance);
-                    learning.update(model, sums, band_entries[band], variances);
+                    // Sums taken while the noise was in doubt stay in doubt once it has been read.
+                    let (v, hidden) = self.statistics_variances[at];
+                    learning.update(model, sums, band_entries[band], (v, hidden.max(self.columns[at].hidden_variance)));
                 }
             }
         }
         let variances = self.columns.iter().map(|column| column.input_variance);
         self.weights.clear();
         self.weights.extend(variances.map(|v| if v.is_normal() && v > 0.0 { v } else { 1.0 }));
-        self.statistics_variances.copy_from_slice(&self.weights);
+        for ((kept, &v), column) in self.statistics_variances.iter_mut().zip(&self.weights).zip(&self.columns) {
+            *kept = (v, column.hidden_variance);
+        }
         let (input, variances, models) = (self.vectors.r, &self.weights, &self.models);
         self.backend.denoise(&Denoise { input, estimate, extrinsic, variances, models, learn: learning.any() })
     }
@@ -372,7 +377,11 @@ impl<'a> Context<'a> {
     pub fn learn_noise<'r>(&mut self, tickets: [Ticket; 2], response: impl Fn(usize) -> &'r Response) {
         let shared @ Shared { spectrum, reals, .. } = self.shared;
         self.read_pair(tickets, |at, column, energies| {
-            let reading = calibrate(response(at).modes(spectrum), energies, reals, column.belief());
+            // u has seen x_t and not yet φ. Under φ's smaller variance, a flat spectrum would pass the difference off as noise.
+            let earlier_claim = std::mem::replace(&mut column.earlier_claim, column.variance);
+            let variance = if shared.linear { column.variance } else { earlier_claim };
+            let reading =
+                calibrate(response(at).modes(spectrum), energies, reals, Belief { variance, ..column.belief() });
             column.read_noise(reading, shared);
             if shared.fits_variance() {
                 column.variance = reading.variance;
@@ -387,6 +396,7 @@ impl<'a> Context<'a> {
             for (_, column) in self.active() {
                 let measured = (column.energy - spectrum.ratio * column.noise) / spectrum.mass;
                 column.variance = measured.max(0.25 * column.variance);
+                column.earlier_claim = column.variance;
             }
         }
     }

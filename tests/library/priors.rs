@@ -2,7 +2,7 @@
 
 use crate::stress::{PRIORS, draw};
 use crate::support::{Case, Family, Matrix, Random, backends, db, entries, vector};
-use mamp::Algorithm::{Auto, MomentumMamp, OaGdMamp, Vamp};
+use mamp::Algorithm::{Auto, CrGdMamp, MomentumMamp, OaGdMamp, Vamp};
 use mamp::{Complex64, Operator, Prior, Solver, StateEvolution, Status, Transform};
 
 fn scrambled(complex: bool, shape: (usize, usize), kappa: f64, random: &mut Random) -> Operator {
@@ -97,8 +97,12 @@ fn learned_means_hold_still_when_a_constant_is_a_strongly_measured_eigenvector()
 fn on_a_flat_spectrum_noise_is_not_taken_for_signal() {
     for (seed, snr_db) in (0..8).zip([25.0, 35.0].repeat(4)) {
         let case = Case::paper(8192, 1.0, snr_db, seed);
-        let loss = db(case.solve(case.blind(Auto)).report.mse.unwrap() / case.report(Auto).mse.unwrap());
-        assert!(loss < 1.0, "at {snr_db} dB, seed {seed}: {loss} dB");
+        let informed = case.report(Auto).mse.unwrap();
+        for algorithm in [Vamp, MomentumMamp, CrGdMamp, OaGdMamp] {
+            let report = case.solve(case.blind(algorithm).spectrum(mamp::SpectrumMethod::Estimate)).report;
+            let loss = db(report.mse.unwrap() / informed);
+            assert!(loss < 1.0 && report.status == Status::Converged, "{algorithm}, seed {seed}: {loss} dB");
+        }
     }
 }
 
