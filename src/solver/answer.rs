@@ -24,6 +24,8 @@ pub(super) struct Answer {
     pub misfit: f64,
     /// Whether the noise that was learned is too low for the precision used.
     pub needs_double: bool,
+    /// As in the verdict, in the caller's units.
+    pub suspected_noise: Option<f64>,
 }
 
 /// A column's posterior in the solver's units, before its verdict.
@@ -172,6 +174,7 @@ impl Run<'_> {
             trace,
         };
         let needs_double = !self.double && !start.is_trivial && state.noise < LEAST_NOISE_IN_F32 * state.energy;
-        Ok(Answer { x, variances, llrs, report, misfit: verdict.misfit, needs_double })
+        let suspected_noise = verdict.suspected_noise.map(|noise| noise * start.noise_unit);
+        Ok(Answer { x, variances, llrs, report, misfit: verdict.misfit, needs_double, suspected_noise })
     }
 }

@@ -7,7 +7,7 @@ use super::plan::{Device, Plan, Prepared};
 use super::products::{Columns, planar};
 use super::solution::Status;
 use super::start::Start;
-use super::strategy::{ladder, product_cost};
+use super::strategy::{ladder, plain, product_cost};
 use crate::algorithm::Algorithm;
 use crate::backend::GpuTraffic;
 use crate::backend::gpu::Gpu;
@@ -18,6 +18,9 @@ use std::time::Instant;
 
 /// Below this many multiply-adds in a product with the whole batch, the CPU finishes before a GPU driver has started.
 const LEAST_GPU_WORK: f64 = 8e6;
+
+/// The share of a suspected σ² that learning is kept above. What is left is too little to widen a point of the prior.
+const SUSPECTED_NOISE_SHARE: f64 = 0.85;
 
 /// Whether a GPU has been looked for, and what was found.
 #[derive(Clone, Default)]
@@ -39,6 +42,8 @@ pub(super) struct Attempts<'a, 'b> {
     pub setup_seconds: f64,
     /// Warnings about the solve as a whole.
     pub warnings: Vec<String>,
+    /// Each column's [`Start::least_noise`].
+    pub least_noises: Vec<f64>,
 }
 
 impl Attempts<'_, '_> {
@@ -81,6 +86,9 @@ impl Attempts<'_, '_> {
                 succeed(&mut answers[*column], retried, is_better, note);
             }
         }
+        if self.options.algorithm == Algorithm::Auto && self.options.noise_variance.is_none() {
+            self.look_for_noise(&mut answers)?;
+        }
         if self.watcher.is_cancelled {
             answers
                 .iter_mut()
@@ -88,6 +96,27 @@ impl Attempts<'_, '_> {
                 .for_each(|answer| answer.report.status = Status::Cancelled);
         }
         Ok(answers)
+    }
+
+    /// With M near N, learning can settle on no noise and a prior whose point has the noise's width. Such columns are
+    /// solved again with the noise held up, and that stands if the noise then rises by itself.
+    fn look_for_noise(&mut self, answers: &mut [Answer]) -> Result<()> {
+        let mut left: Vec<usize> = (0..answers.len()).filter(|&at| answers[at].suspected_noise.is_some()).collect();
+        while let (Some(&first), false) = (left.first(), self.watcher.is_cancelled) {
+            let algorithm = answers[first].report.algorithm;
+            let columns: Vec<usize> = left.extract_if(.., |at| answers[*at].report.algorithm == algorithm).collect();
+            for &column in &columns {
+                self.least_noises[column] = SUSPECTED_NOISE_SHARE * answers[column].suspected_noise.unwrap_or(0.0);
+            }
+            for (&column, again) in columns.iter().zip(self.attempt_precisely(plain(algorithm), &columns)?) {
+                let is_noise = again.report.status == Status::Converged
+                    && again.report.noise_variance > 1.001 * self.least_noises[column];
+                let finding = if is_noise { "it was taken for noise" } else { "y did not bear that out" };
+                let note = format!("a narrow peak of the learned prior could be noise, so that was tried: {finding}");
+                succeed(&mut answers[column], again, is_noise, note);
+            }
+        }
+        Ok(())
     }
 
     /// One strategy on these columns, again in f64 for any whose noise turns out too low for f32.
@@ -163,7 +192,11 @@ impl Attempts<'_, '_> {
         let run = Run { options, system, spectrum, strategy, double: device == Device::Double, is_constant_special };
         let prepared = (&*system, spectrum.mass, constant.as_ref());
         let model = (&options.prior, strategy.noise_variance(options));
-        let start = |&column: &usize| Start::new(model, prepared, (column, planar(y.entries(column), parts), parts));
+        let least_noises = &self.least_noises;
+        let start = |&column: &usize| {
+            let start = Start::new(model, prepared, (column, planar(y.entries(column), parts), parts))?;
+            Ok(Start { least_noise: least_noises[column], ..start })
+        };
         let mut answers = Vec::with_capacity(columns.len());
         self.watcher.finished_columns = y.count - columns.len();
 

@@ -1,5 +1,6 @@
 //! The loop around an algorithm: stopping, keeping the best iterate, the trace, and cancellation.
 
+use super::evidence::narrow_peak;
 use super::monitor::{Ending, Monitor};
 use super::options::SolverBuilder;
 use super::solution::{Progress, TracePoint};
@@ -58,6 +59,8 @@ pub(super) struct Outcome {
     pub state: Column,
     /// The variance of r over what an exact linear step would have given.
     pub lag: f64,
+    /// The [`narrow_peak`] of the last iterate, which goes on narrowing after the best.
+    pub last_peak: Option<f64>,
     pub ending: Ending,
     pub trace: Vec<TracePoint>,
     pub products: usize,
@@ -176,6 +179,7 @@ impl Run<'_> {
             models: vec![start.model.clone(); shared.band_entries.len()],
             state,
             lag: 0.0,
+            last_peak: None,
             ending: if start.is_trivial { Ending::Settled } else { Ending::Cancelled },
             trace: Vec::with_capacity(room),
             products: 0,
@@ -206,7 +210,7 @@ impl Run<'_> {
             outcome.input_variances[0] = column.input_variance;
             outcome.models.iter_mut().zip(models).for_each(|(kept, model)| kept.copy_parameters(model));
         }
-        outcome.products = step.products;
+        (outcome.products, outcome.last_peak) = (step.products, narrow_peak(models));
         if judgement.stop || iteration >= self.max_iterations() {
             outcome.ending = judgement.ending.unwrap_or(Ending::Limit);
             column.active = false;

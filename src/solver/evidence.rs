@@ -2,10 +2,14 @@
 
 use crate::prior::column::Observed;
 use crate::prior::learn::SIGNIFICANT;
-use crate::prior::model::Model;
+use crate::prior::model::{Component, Model};
 
 /// How many standard errors a statistic may stray, on top of its allowance.
 pub(super) const STANDARD_ERRORS: f64 = 4.0;
+/// The largest variance, in a signal of unit power, that passes for a point in noise.
+const WIDEST_PEAK: f64 = 0.25;
+/// The same for points at several places. Wider components side by side are how a mixture fits a flat density.
+const WIDEST_OF_SEVERAL_PEAKS: f64 = 0.04;
 
 /// Statistics of an estimate, in the solver's units and per real of x.
 pub(super) struct Evidence {
@@ -22,6 +26,8 @@ pub(super) struct Evidence {
     pub doubt: Option<f64>,
     /// The squared error that learned means bring, which the posterior takes for exact.
     pub learning_error: f64,
+    /// If x̂ is all but r itself, the learned variance of a narrow peak that holds most entries. It may be noise.
+    pub peak_variance: Option<f64>,
 }
 
 impl Evidence {
@@ -56,6 +62,7 @@ impl Evidence {
         };
         Self {
             learning_error,
+            peak_variance: narrow_peak(models).filter(|_| unknowns[2] && divergence > 0.9),
             residual: 0.0,
             reals,
             posterior_variance: mean(&|at| variances[at]),
@@ -64,6 +71,20 @@ impl Evidence {
             doubt,
         }
     }
+}
+
+/// The mean variance of the heaviest component and those like it, if they are narrow and hold most of the weight.
+pub(super) fn narrow_peak(models: &[Model]) -> Option<f64> {
+    let [Model::Mixture { components, .. }] = models else { return None };
+    let peak = components.iter().max_by(|a, b| a.weight.total_cmp(&b.weight))?;
+    let is_alike = |other: &&Component| {
+        let distance = (other.mean[0] - peak.mean[0]).powi(2) + (other.mean[1] - peak.mean[1]).powi(2);
+        other.variance <= 2.0 * peak.variance && (distance <= peak.variance || peak.variance < WIDEST_OF_SEVERAL_PEAKS)
+    };
+    let alike = components.iter().filter(is_alike);
+    let weight: f64 = alike.clone().map(|component| component.weight).sum();
+    let variance = alike.map(|component| component.weight * component.variance).sum::<f64>() / weight;
+    (weight > 0.6 && variance > 0.0 && variance < WIDEST_PEAK).then_some(variance)
 }
 
 /// The α that the prior expects, over a few quantiles of the entries' noise levels.

@@ -169,6 +169,7 @@ fn solve(
         traffic: None,
         setup_seconds: clock.elapsed().as_secs_f64(),
         warnings: Vec::new(),
+        least_noises: vec![0.0; y.count],
     };
     let answers = attempts.solve()?;
     let Attempts { plan, gpu, traffic, setup_seconds, warnings, .. } = attempts;

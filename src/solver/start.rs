@@ -98,6 +98,8 @@ pub(super) struct Start {
     pub noise: f64,
     pub pure_noise: PureNoise,
     pub is_noise_learned: bool,
+    /// A learned σ² is kept above this, which is in the caller's units.
+    pub least_noise: f64,
     /// The caller's σ² when the solver's is one.
     pub noise_unit: f64,
     /// Nothing is left of y, and the prior has no scale of its own: x is its mean.
@@ -162,18 +164,19 @@ impl Start {
             noise,
             pure_noise: PureNoise { energy: pure.energy / units.unit / units.unit, ..pure },
             is_noise_learned: deviation.is_none(),
+            least_noise: 0.0,
             noise_unit: parts as f64 * (units.unit / system.gain).powi(2),
             is_trivial,
         })
     }
 
-    /// The least noise variance that the arithmetic supports. A stated zero means "as little as the data has".
+    /// The least noise variance to work with, which the arithmetic bounds. A stated zero means "as little as the data has".
     pub fn noise_floor(&self, double: bool) -> f64 {
         let share = match (double, self.noise == 0.0) {
             (false, _) => 1e-12,
             (true, true) => 1e-14,
             (true, false) => 1e-22,
         };
-        share * self.energy.max(1.0)
+        (share * self.energy.max(1.0)).max(self.least_noise / self.noise_unit)
     }
 }

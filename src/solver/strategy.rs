@@ -62,7 +62,7 @@ pub(super) fn ladder(options: &SolverBuilder, system: &System, parts: Parts) -> 
     (ladder, Some(reason))
 }
 
-fn plain(algorithm: Algorithm) -> Strategy {
+pub(super) fn plain(algorithm: Algorithm) -> Strategy {
     Strategy { algorithm, cautious: false, doubts_noise: false }
 }
 

@@ -30,6 +30,8 @@ pub(super) struct Verdict {
     pub misfit: f64,
     /// A least squared error per real that the evidence demands, whatever the posterior says.
     pub least_error: f64,
+    /// The σ² that would explain a narrow peak of the learned prior, if the noise could have hidden there.
+    pub suspected_noise: Option<f64>,
 }
 
 /// The circumstances of a run that bear on its verdict.
@@ -93,7 +95,10 @@ pub(super) fn judge(evidence: &Evidence, outcome: &Outcome, circumstances: &Circ
             (Status::Unreliable, vec![format!("{}; {}", case.finding(worst), case.remedy())])
         }
     };
-    Verdict { status, warnings, misfit, least_error: case.least_error() }
+    let gain = circumstances.spectrum.noise_gain(outcome.state.noise, outcome.state.variance);
+    let suspected_noise =
+        case.doubtful_peak().map(|kept| outcome.state.noise + outcome.last_peak.unwrap_or(kept) / gain);
+    Verdict { status, warnings, misfit, least_error: case.least_error(), suspected_noise }
 }
 
 impl Case<'_> {
@@ -159,11 +164,19 @@ impl Case<'_> {
         self.circumstances.stated_noise.map_or(state.noise, |stated| stated.max(state.noise_floor).min(state.noise))
     }
 
+    /// The peak's variance, unless σ² was stated or showed in measurements to spare.
+    fn doubtful_peak(&self) -> Option<f64> {
+        let spare =
+            |pure: PureNoise| (self.circumstances.spectrum.ratio - 1.0).max(0.0) * self.evidence.reals + pure.count;
+        self.evidence.peak_variance.filter(|_| self.outcome.state.pure_noise.is_some_and(|pure| spare(pure) < 8.0))
+    }
+
     /// The error that there would be on top, if σ² were as large as y allows.
     fn hidden_error(&self) -> f64 {
         let (spectrum, state) = (self.circumstances.spectrum, &self.outcome.state);
         let amplified = state.noise_doubt * spectrum.noise_gain(state.noise, state.variance);
-        (self.evidence.divergence * state.hidden_variance.max(amplified)).min(state.energy / spectrum.mass)
+        let hidden = state.hidden_variance.max(amplified).max(self.doubtful_peak().unwrap_or(0.0));
+        (self.evidence.divergence * hidden).min(state.energy / spectrum.mass)
     }
 
     fn least_error(&self) -> f64 {
@@ -220,6 +233,16 @@ impl Case<'_> {
         }
         if self.hidden_error() > 3.0 * evidence.posterior_variance + 1e-12 {
             warnings.push("y says little about the noise variance, so the predicted error allows for more than was learned: state it if you know it".into());
+        }
+        let is_unitary = (spectrum.ratio - 1.0).abs() < 0.05 && spectrum.max < 1.5 * spectrum.min;
+        let is_read_directly = self.circumstances.pure_noise.count >= 8.0;
+        if is_unitary
+            && !is_stated
+            && !is_read_directly
+            && !self.circumstances.is_power_stated
+            && evidence.divergence < 0.9
+        {
+            warnings.push("A is nearly unitary, so y cannot tell noise from a small dense part of x, and all of that was taken for noise: state the noise variance if you know it".into());
         }
         let is_checkable = is_stated && state.noise > 10.0 * state.noise_floor && freedom * evidence.reals >= 20.0;
         if is_checkable && evidence.residual < 0.25 * state.noise * freedom {

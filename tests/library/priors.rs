@@ -107,6 +107,23 @@ fn on_a_flat_spectrum_noise_is_not_taken_for_signal() {
 }
 
 #[test]
+fn with_a_square_matrix_noise_does_not_hide_in_the_learned_prior() {
+    let prior: Prior = PRIORS[0].0.parse().unwrap();
+    for (seed, (kappa, snr_db)) in (0..).zip([(1.0, 20.0), (1.0, 30.0), (1.1, 60.0), (1.0, 110.0)].repeat(2)) {
+        let (noise, mut random) = (10f64.powf(-snr_db / 10.0), Random::new(seed));
+        let (operator, x) =
+            (scrambled(false, (4096, 4096), kappa, &mut random), draw(&prior, 4096, false, &mut random));
+        let y = random.noisy(&entries(&operator.apply(&vector(&x)).unwrap()), noise);
+        let case = Case { operator, x, y, noise };
+        let informed = case.solve(case.blind(Vamp).prior(prior.clone()).noise_variance(noise)).report;
+        let [auto, vamp] = [Auto, Vamp].map(|algorithm| case.solve(case.blind(algorithm)).report);
+        assert!(db(auto.mse.unwrap() / informed.mse.unwrap()) < 1.0, "seed {seed}: {:?}", auto.notes);
+        assert!(auto.warnings[0].contains("nearly unitary"), "{:?}", auto.warnings);
+        assert!([auto, vamp].iter().all(|report| db(report.mse.unwrap() / report.predicted_mse) < 1.5), "seed {seed}");
+    }
+}
+
+#[test]
 fn a_noise_that_cannot_be_read_is_allowed_for_in_the_predicted_error() {
     for (seed, text) in (0..).zip(["gaussian:mean=0,variance=1", "laplace:variance=1", "bpsk", "qam256"].repeat(3)) {
         let (prior, mut random): (Prior, _) = (text.parse().unwrap(), Random::new(seed));
