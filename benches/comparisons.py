@@ -144,25 +144,30 @@ def scaling() -> None:
     )
 
 
-def peak_bytes(n: int, iterations: int) -> int:
-    """Of a process that simulates one problem and solves it."""
-    flags = f"--n {n} --algorithm oa-gd-mamp --backend cpu --tolerance 0 --max-iterations {iterations}"
-    command = [sys.executable, "-m", "mamp", "simulate", "--threads", str(THREADS), *flags.split()]
-    # A child's peak starts from its parent's, so a fresh small parent reads it.
-    reader = (
-        "import resource, subprocess, sys; subprocess.run(sys.argv[1:], capture_output=True, check=True); "
-        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+def peak_bytes(n: int, iterations: int) -> NDArray[np.float64]:
+    """Resident and reserved, of a process that simulates one problem and solves it."""
+    flags = f"simulate --n {n} --algorithm oa-gd-mamp --backend cpu --tolerance 0 --max-iterations {iterations}"
+    script = (
+        "import atexit, runpy, sys; atexit.register(lambda: print(open('/proc/self/status').read())); "
+        "runpy.run_module('mamp', run_name='__main__')"
     )
-    unit = 1 if sys.platform == "darwin" else 1024
-    return unit * int(subprocess.check_output([sys.executable, "-c", reader, *command]))
+    command = [sys.executable, "-c", script, *flags.split(), "--threads", str(THREADS)]
+    # One arena, because each further one reserves 64 MiB whatever it holds.
+    environment = os.environ | {"MALLOC_ARENA_MAX": "1"}
+    status = subprocess.run(command, env=environment, text=True, capture_output=True, check=True).stdout
+    return np.array([1024.0 * int(status.split(f"{key}:")[1].split()[0]) for key in ("VmHWM", "VmPeak")])
 
 
 def memory() -> None:
     """The peak of the problem, its true x and the solve, without what the interpreter takes for a tiny problem."""
+    if sys.platform != "linux":
+        print("peak memory is measured on Linux only")
+        return
     for iterations in (100, 1000):
-        vectors = (peak_bytes(2**22, iterations) - peak_bytes(1024, 10)) / (4 * 2**22)
-        verdict = "met" if vectors < 60 else "MISSED"
-        print(f"peak memory at N = 2^22, {iterations} iterations: {vectors:.1f} vectors  target 60: {verdict}")
+        resident, reserved = (peak_bytes(2**22, iterations) - peak_bytes(1024, 10)) / (4 * 2**22)
+        what = f"peak memory at N = 2^22, {iterations} iterations"
+        verdict = "met" if resident < 60 else "MISSED"
+        print(f"{what}: {resident:.1f} vectors, in addresses for {reserved:.1f}  target 60: {verdict}", flush=True)
 
 
 def fista(A: Any, y: NDArray[np.float64], weight: float, largest_eigenvalue: float) -> Any:

@@ -12,9 +12,10 @@ pub(super) const GROUP: usize = 16;
 /// Output entries in a tile. They take 24 of AVX-512's 32 registers, or 12 of 16 elsewhere in two halves.
 pub(super) const TILE: usize = 12;
 const HALF: usize = TILE / 2;
-/// A block of the matrix is this many output entries by `DEPTH` input entries, laid out as its rows are.
-pub(super) const STRIP: usize = 17 * TILE;
-pub(super) const DEPTH: usize = 192;
+/// A block of the matrix is this many output entries by `DEPTH` input entries, laid out as its rows are. A larger
+/// one is slower: the rows that are prefetched for it evict one another before they are copied.
+pub(super) const STRIP: usize = 8 * TILE;
+pub(super) const DEPTH: usize = 128;
 
 /// One entry of each plane of a group.
 pub(super) type Entry<T> = [T; GROUP];
