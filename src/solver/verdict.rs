@@ -20,6 +20,8 @@ const INTERPOLATING_DOUBT_ALLOWANCE: f64 = 1.3;
 const LAG_ALLOWANCE: f64 = 3.0;
 /// Above this α a memory algorithm can come to rest anywhere, with its error taken for noise if that is learned.
 const STEADY_DIVERGENCE: f64 = 0.9;
+/// The share of the power of y that rounding and a binned spectrum may leave in the residual.
+const ROUNDING: f64 = 1e-10;
 /// Fewer reals of y than this do not tell the noise variance.
 const FEW_MEASUREMENTS: f64 = 48.0;
 
@@ -118,8 +120,17 @@ impl Case<'_> {
 
     /// The largest residual that this noise variance explains.
     fn allowed_residual(&self, noise: f64) -> f64 {
-        let ratio = self.circumstances.spectrum.ratio;
-        noise * (0.65 * (ratio + self.freedom()) + self.jitter() * ratio.sqrt()) + 1e-10 * self.outcome.state.energy
+        let spectrum = self.circumstances.spectrum;
+        let usual = 0.65 * (spectrum.ratio + self.freedom()) + self.jitter() * spectrum.ratio.sqrt();
+        // A weighted χ² stays below twice its mean and 24, and an estimated spectrum may overlook some freedom.
+        let exact = 2.0 * self.freedom() + 24.0 / self.evidence.reals + 0.03;
+        noise * if self.is_exact() { exact.min(usual) } else { usual } + ROUNDING * self.outcome.state.energy
+    }
+
+    /// Whether x̂ is the LMMSE estimate under a stated noise, whose residual follows a known law.
+    fn is_exact(&self) -> bool {
+        let Outcome { ending, state, .. } = self.outcome;
+        self.circumstances.is_linear && state.pure_noise.is_none() && *ending == Ending::Settled
     }
 
     fn has_memory(&self) -> bool {
@@ -133,7 +144,7 @@ impl Case<'_> {
             (*self.circumstances, state.pure_noise.is_some());
         match check {
             Check::Residual => {
-                let share = if outcome.ending.is_at_rest() { RESIDUAL_FROM_ERROR } else { 0.0 };
+                let share = if outcome.ending.is_at_rest() && !self.is_exact() { RESIDUAL_FROM_ERROR } else { 0.0 };
                 evidence.residual
                     / (self.allowed_residual(state.noise) + share * spectrum.mass * evidence.posterior_variance)
             }
@@ -179,12 +190,25 @@ impl Case<'_> {
         (self.evidence.divergence * hidden).min(state.energy / spectrum.mass)
     }
 
+    /// The error that there would be on top, if the residual that passed for rounding were more noise than was stated.
+    fn overlooked_error(&self) -> f64 {
+        let (spectrum, state) = (self.circumstances.spectrum, &self.outcome.state);
+        let rounding = ROUNDING * state.energy;
+        let excess = (self.evidence.residual + rounding - self.allowed_residual(state.noise)).min(rounding);
+        if state.pure_noise.is_some() || excess <= 0.0 {
+            return 0.0;
+        }
+        let noise = excess / self.freedom().max(0.25 * spectrum.ratio);
+        self.evidence.divergence * noise * spectrum.noise_gain(state.noise + noise, state.variance)
+    }
+
     fn least_error(&self) -> f64 {
         let Self { evidence, outcome, circumstances } = *self;
         let excess = (evidence.residual - self.allowed_residual(self.least_noise())).max(0.0);
         let unrest = if outcome.ending == Ending::Stalled { outcome.state.movement } else { 0.0 };
         let posterior = evidence.posterior_variance * self.misfit(Check::PureNoise).max(1.0);
-        (excess / circumstances.spectrum.mass).max(posterior + evidence.learning_error + self.hidden_error() + unrest)
+        let unknown = evidence.learning_error + self.hidden_error() + self.overlooked_error();
+        (excess / circumstances.spectrum.mass).max(posterior + unknown + unrest)
     }
 
     fn finding(&self, worst: Check) -> String {

@@ -255,7 +255,7 @@ fn a_quick_slice() {
 
 #[test]
 fn problems_that_are_easy_to_misjudge() {
-    for seed in [136, 217, 227, 334, 355, 535, 703, 850, 853, 1000] {
+    for seed in [136, 217, 227, 334, 355, 535, 703, 850, 853, 1000, 6302, 6371] {
         let trial = trial(seed);
         assert!(!trial.is_silently_wrong(), "seed {seed}: {} dB over its prediction", trial.excess());
     }
