@@ -1,4 +1,5 @@
 import _thread
+import signal
 import threading
 
 import numpy as np
@@ -91,6 +92,15 @@ def test_a_solver_refuses_to_be_used_from_its_own_callback(problem):
         solver.solve(problem.y, callback=lambda _: solver.solve(problem.y))
 
 
+@pytest.fixture
+def interruptible():
+    """A process that was started in the background ignores Ctrl-C, and an endless solve would then never end."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+@pytest.mark.usefixtures("interruptible")
 def test_the_gil_is_released_and_ctrl_c_ends_a_solve(problem):
     solver = mamp.Solver(problem.A, **problem.known, **ENDLESS)
     # The timer's thread can run only while the solve does not hold the GIL.
@@ -100,6 +110,7 @@ def test_the_gil_is_released_and_ctrl_c_ends_a_solve(problem):
     assert solver.solve(problem.y, callback=lambda _: True).status == "cancelled"
 
 
+@pytest.mark.usefixtures("interruptible")
 def test_after_ctrl_c_an_operator_is_not_called_again_but_stays_usable(problem):
     def on_call(calls):
         if calls == 3:
