@@ -94,6 +94,7 @@ impl Run<'_> {
             pure_noise: start.pure_noise,
             is_power_stated: !options.prior.unknowns().contains(&true),
             is_linear: self.is_linear(),
+            is_coherent: system.is_coherent,
             is_silent: start.is_trivial || start.energy == 0.0,
         };
         let mut verdict = judge(&posterior.evidence, &outcome, &circumstances);

@@ -49,6 +49,8 @@ pub(super) struct Circumstances<'a> {
     pub is_power_stated: bool,
     /// As in [`Shared`](crate::algorithm::context::Shared).
     pub is_linear: bool,
+    /// Whether many columns of A have a close likeness in another.
+    pub is_coherent: bool,
     /// Whether y was all zeros.
     pub is_silent: bool,
 }
@@ -130,7 +132,9 @@ impl Case<'_> {
     /// Whether x̂ is the LMMSE estimate under a stated noise, whose residual follows a known law.
     fn is_exact(&self) -> bool {
         let Outcome { ending, state, .. } = self.outcome;
-        self.circumstances.is_linear && state.pure_noise.is_none() && *ending == Ending::Settled
+        // Conjugate gradients stop while the residual is still a little above that.
+        let is_finished = *ending == Ending::Settled && self.circumstances.algorithm != Algorithm::CgVamp;
+        self.circumstances.is_linear && state.pure_noise.is_none() && is_finished
     }
 
     fn has_memory(&self) -> bool {
@@ -267,6 +271,11 @@ impl Case<'_> {
             && evidence.divergence < 0.9
         {
             warnings.push("A is nearly unitary, so y cannot tell noise from a small dense part of x, and all of that was taken for noise: state the noise variance if you know it".into());
+        }
+        if self.circumstances.is_coherent && self.outcome.refined == 0 && self.circumstances.algorithm != Algorithm::Ep
+        {
+            warnings
+                .push("many columns of A are nearly alike, so the error may be well above the predicted one".into());
         }
         let is_checkable = is_stated && state.noise > 10.0 * state.noise_floor && freedom * evidence.reals >= 20.0;
         if is_checkable && evidence.residual < 0.25 * state.noise * freedom {

@@ -262,6 +262,12 @@ fn problems_that_are_easy_to_misjudge() {
 }
 
 #[test]
+fn a_constellation_under_correlated_columns_gets_a_warning() {
+    let Report { status, warnings, .. } = trial(6248).report;
+    assert!(warnings.iter().any(|warning| warning.contains("alike")), "{status}: {warnings:?}");
+}
+
+#[test]
 #[ignore = "takes minutes"]
 fn a_thousand_problems() {
     let first = std::env::var("MAMP_STRESS_SEED").map_or(0, |seed| seed.parse().unwrap());
