@@ -12,8 +12,7 @@ pub(crate) enum Stream {
     Probe,
     #[cfg(feature = "cli")]
     Operator,
-    #[cfg(feature = "cli")]
-    Signal,
+    Signal = 2,
     #[cfg(feature = "cli")]
     Noise,
     Twin = 4,
@@ -34,7 +33,7 @@ pub(crate) fn sign(generator: &mut Generator) -> f64 {
 }
 
 /// In [0, 1).
-#[cfg(feature = "cli")]
+#[cfg(any(feature = "cli", test))]
 pub(crate) fn uniform(generator: &mut Generator) -> f64 {
     (rand::Rng::next_u64(generator) >> 11) as f64 / (1u64 << 53) as f64
 }
