@@ -28,17 +28,27 @@ mod array;
 mod backend;
 #[cfg(feature = "cli")]
 mod cli;
+mod columns;
+mod diagnosis;
 mod error;
+mod estimator;
 #[cfg(feature = "cli")]
 mod io;
+#[doc(hidden)]
+#[allow(missing_docs)]
+pub mod kernels;
+mod likelihood;
 mod memory;
 mod operator;
-mod predict;
+mod prepare;
 mod prior;
+mod problem;
 mod random;
 mod recursion;
 mod solver;
 mod sparse;
+mod theory;
+mod threads;
 
 pub use algorithm::Algorithm;
 pub use array::{Array, Values};
@@ -53,15 +63,13 @@ pub use operator::basis::Basis;
 pub use operator::dense::Element;
 pub use operator::matrix_free::{Field, LinearOperator};
 pub use operator::{Operator, Transform};
-pub use predict::{FixedPoint, StateEvolution};
 pub use prior::Prior;
 pub use prior::custom::Denoiser;
-#[doc(hidden)]
-pub use solver::kernels;
-pub use solver::options::{Backend, Precision, SolverBuilder, SpectrumMethod};
+pub use solver::options::{Backend, Precision, SpectrumMethod};
 pub use solver::solution::{Progress, Report, Solution, Status, TracePoint};
-pub use solver::{Solver, Watch};
+pub use solver::{Solver, SolverBuilder, Watch};
 pub use sparse::SparseMatrix;
+pub use theory::state_evolution::{FixedPoint, StateEvolution};
 
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]

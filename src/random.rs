@@ -15,7 +15,7 @@ pub(crate) enum Stream {
     Signal = 2,
     #[cfg(feature = "cli")]
     Noise,
-    Twin = 4,
+    Simulation = 4,
 }
 
 pub(crate) fn generator(seed: u64, stream: Stream) -> Generator {

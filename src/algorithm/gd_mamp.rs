@@ -2,27 +2,30 @@
 //!
 //! Huang, Liu and Kurkoski, "Overflow-Avoiding Memory AMP" (ISIT 2024), sections II and III.
 
-use super::context::{Common, Context, Shared};
-use super::history::History;
-use super::{Iteration, Setup};
-use crate::backend::{Allocation, Measure, Ticket, Vector};
+use super::batch::{Batch, Common};
+use super::column::{Column, Shared};
+use super::cr_gd_mamp::{self, DAMPING_LENGTH, folded_rank};
+use super::denoising::{self, PriorEnd};
+use super::iteration::{Iteration, Record, Setup};
+use super::memory::energies::{Energies, start_from_power_of_y};
+use super::memory::history::History;
+use crate::backend::{Allocation, Measure, Vector};
 use crate::error::Result;
 use crate::recursion::damping::{self, MAX_WINDOW, Weights};
 use crate::recursion::gradient::{Gradient, gradient_step};
-use crate::recursion::ledger::Step;
+use crate::recursion::step::Step;
 use crate::recursion::unscaled::{self, Unscaled};
 
-pub(super) const DAMPING_LENGTH: usize = 3;
-/// An estimate's variance is read from ‖z‖² less the noise, which for small N can leave nothing. It is never taken
-/// to be below this share of what the denoiser claims.
-const LEAST_VARIANCE_SHARE: f64 = 0.4;
-/// The share of [`damping::chance`] that serves best for residuals.
-const CHANCE_SHARE: f64 = 0.5;
+// Under a Gaussian prior φ = 0, so the third product has nothing to multiply, and the three forms are one.
+pub(super) const OVERFLOW_AVOIDING: Record = Record::with_memory(GdMamp::overflow_avoiding, cr_gd_mamp::lmmse);
+pub(super) const ORIGINAL: Record =
+    Record { max_iterations: 400, ..Record::with_memory(GdMamp::original, cr_gd_mamp::lmmse) };
 
-/// The most folded vectors. The smaller number leaves an error that only f64 would show.
-pub(super) fn folded_rank(setup: Setup<'_>) -> usize {
-    if setup.is_long && !setup.double { 11 } else { 20 }
-}
+/// An estimate's variance is measured as ‖z‖² less the noise, which for small N can leave nothing. It is never taken
+/// to be below this share of the predicted one.
+const LEAST_VARIANCE_SHARE: f64 = 0.4;
+/// The share of [`damping::sampling_ridge`] that serves best for residuals.
+const RIDGE_SHARE: f64 = 0.5;
 
 enum Memory {
     Folded {
@@ -43,7 +46,7 @@ enum Memory {
 struct Window {
     energies: [f64; MAX_WINDOW],
     weights: Weights,
-    /// The variance of the newest damped estimate, and the noise variance under which it was read.
+    /// The variance of the newest damped estimate, and the noise variance under which it was measured.
     variance: f64,
     noise: f64,
     step: Step,
@@ -51,7 +54,7 @@ struct Window {
     lag: f64,
 }
 
-pub(super) struct GdMamp {
+struct GdMamp {
     memory: Memory,
     u: Vector,
     /// r̂ = Aᴴu, and A r̂.
@@ -64,14 +67,14 @@ pub(super) struct GdMamp {
 }
 
 impl GdMamp {
-    pub fn overflow_avoiding(setup: Setup<'_>, vectors: &mut Allocation) -> Self {
+    fn overflow_avoiding<'a>(setup: Setup<'a>, vectors: &mut Allocation) -> Box<dyn Iteration + 'a> {
         let recent = setup.damping_length.unwrap_or(DAMPING_LENGTH) - 1;
         let history = Box::new(History::new(setup, vectors, folded_rank(setup), recent));
         let scalars = vec![Gradient::new(setup.spectrum.gauss().nodes.len(), history.capacity()); setup.columns];
         Self::with(Memory::Folded { history, scalars }, setup, vectors)
     }
 
-    pub fn original(setup: Setup<'_>, vectors: &mut Allocation) -> Self {
+    fn original<'a>(setup: Setup<'a>, vectors: &mut Allocation) -> Box<dyn Iteration + 'a> {
         let moments = unscaled::moments(setup.spectrum, setup.max_iterations);
         let capacity = moments.len() / 2 + 1;
         let estimates = (0..capacity).map(|_| vectors.signal()).collect();
@@ -83,8 +86,8 @@ impl GdMamp {
         )
     }
 
-    fn with(memory: Memory, setup: Setup<'_>, vectors: &mut Allocation) -> Self {
-        Self {
+    fn with(memory: Memory, setup: Setup<'_>, vectors: &mut Allocation) -> Box<Self> {
+        Box::new(Self {
             memory,
             u: vectors.measurement(),
             back_projection: vectors.signal(),
@@ -92,7 +95,7 @@ impl GdMamp {
             extrinsic: vectors.signal(),
             residuals: (0..setup.damping_length.unwrap_or(DAMPING_LENGTH)).map(|_| vectors.measurement()).collect(),
             windows: vec![Window::default(); setup.columns],
-        }
+        })
     }
 
     /// How many past estimates are in the window when `stored` have been made.
@@ -101,8 +104,8 @@ impl GdMamp {
     }
 
     /// x_t and z_t, as the damped combinations of the window and φ. Returns z_t.
-    fn damp(&mut self, context: &mut Context<'_>) -> Vector {
-        let (made, length) = (context.iteration, self.residuals.len());
+    fn damp(&mut self, batch: &mut Batch<'_>) -> Vector {
+        let (made, length) = (batch.iteration, self.residuals.len());
         let members = self.members(made);
         let (past, x) = match &self.memory {
             Memory::Folded { history, .. } => (history.stored(), history.vacancy()),
@@ -114,26 +117,28 @@ impl GdMamp {
         let weights = |at: usize, _: &mut _, out: &mut [f64]| out.copy_from_slice(&windows[at].weights[..=members]);
         let z = self.residuals[length - 1];
         if made == 0 {
-            context.mix(z, [context.vectors.y], |_, _| [1.0]);
+            batch.mix(z, [batch.vectors.y], |_, _| [1.0]);
         } else {
-            context.combine(x, &terms[..=members], weights);
-            context.combine(z, &self.residuals[length - 1 - members..], weights);
+            batch.combine(x, &terms[..=members], weights);
+            batch.combine(z, &self.residuals[length - 1 - members..], weights);
         }
         self.residuals.rotate_left(1);
         z
     }
 
-    /// Learns the noise, and re-reads every past variance under the new value.
-    fn learn_noise(&mut self, context: &mut Context<'_>, tickets: [Ticket; 2]) {
-        context.active().for_each(|(at, column)| self.windows[at].noise = column.noise);
-        context.learn_noise(tickets, |at| match &self.memory {
+    /// Learns the noise, and corrects every past variance for the new value.
+    fn learn_noise(&mut self, batch: &mut Batch<'_>, energies: Energies) {
+        batch.active().for_each(|(at, column)| self.windows[at].noise = column.noise.variance);
+        let shared @ Shared { spectrum, .. } = batch.shared;
+        let response = |at: usize| match &self.memory {
             Memory::Folded { history, .. } => &history.ledgers[at].response,
             Memory::Whole { scalars, .. } => &scalars[at].response,
-        });
-        let spectrum = context.shared.spectrum;
-        for (at, column) in context.active() {
+        };
+        energies.fit(batch, response, |column, fit| column.accept_noise(fit, shared, false));
+        for (at, column) in batch.active() {
             let window = &mut self.windows[at];
-            let shift = ((window.noise - column.noise) * spectrum.ratio / spectrum.mass).max(-0.8 * window.variance);
+            let shift =
+                ((window.noise - column.noise.variance) * spectrum.ratio / spectrum.mass).max(-0.8 * window.variance);
             window.variance += shift;
             match &mut self.memory {
                 Memory::Folded { history, scalars } => scalars[at].shift(&history.ledgers[at], shift),
@@ -143,13 +148,13 @@ impl GdMamp {
     }
 
     /// Chooses θ and ξ for each column, and sets the variance of the r that they will give.
-    fn choose_steps(&mut self, context: &mut Context<'_>) {
-        let spectrum = context.shared.spectrum;
+    fn choose_steps(&mut self, batch: &mut Batch<'_>) {
+        let spectrum = batch.shared.spectrum;
         if let Memory::Folded { history, .. } = &mut self.memory {
-            history.push(context);
+            history.push(batch);
         }
-        for (at, column) in context.active() {
-            let (noise, v) = (column.noise, column.variance);
+        for (at, column) in batch.active() {
+            let (noise, v) = (column.noise.variance, column.x_variance);
             let chosen = match &mut self.memory {
                 Memory::Folded { history, scalars } => {
                     Some(scalars[at].advance(&mut history.ledgers[at], spectrum, noise, v))
@@ -159,23 +164,22 @@ impl GdMamp {
             column.overflowed = chosen.is_none();
             let (step, variance) = chosen.unwrap_or((Step::default(), 1.0));
             let best_possible = spectrum.lmmse_variance(noise, v);
-            column.input_variance = variance.max(best_possible);
-            self.windows[at].lag = column.input_variance / best_possible;
+            column.r_variance = variance.max(best_possible);
+            self.windows[at].lag = column.r_variance / best_possible;
             self.windows[at].step = step;
         }
     }
 
     /// r = (r̂ + Σ p_i x_i)/ε.
-    fn orthogonalise(&mut self, context: &mut Context<'_>) {
-        let r = context.vectors.r;
+    fn orthogonalise(&mut self, batch: &mut Batch<'_>) {
+        let r = batch.vectors.r;
         match &mut self.memory {
             Memory::Folded { history, scalars } => {
-                history.orthogonalise(context, self.back_projection, r);
-                let (spectrum, made) = (context.shared.spectrum, context.iteration + 1);
-                let future =
-                    |column: &super::context::Column| gradient_step(spectrum, column.noise, column.variance, 0.0);
-                if let Some(fold) = history.fold_if_due(context, made, future) {
-                    for (at, _) in context.active() {
+                history.orthogonalise(batch, self.back_projection, r);
+                let (spectrum, made) = (batch.shared.spectrum, batch.iteration + 1);
+                let future = |column: &Column| gradient_step(spectrum, column.noise.variance, column.x_variance, 0.0);
+                if let Some(fold) = history.fold_if_due(batch, made, future) {
+                    for (at, _) in batch.active() {
                         scalars[at].fold(
                             fold.stored,
                             fold.folded,
@@ -186,10 +190,10 @@ impl GdMamp {
                 }
             }
             Memory::Whole { estimates, terms, moments, scalars } => {
-                let made = context.iteration + 1;
+                let made = batch.iteration + 1;
                 terms.clear();
                 terms.extend(estimates[..made].iter().chain([&self.back_projection]));
-                context.combine(r, terms, |at, _, weights| {
+                batch.combine(r, terms, |at, _, weights| {
                     let epsilon = scalars[at].weights(moments, &mut weights[..made]);
                     weights[made] = 1.0;
                     weights.iter_mut().for_each(|weight| *weight /= epsilon);
@@ -207,8 +211,8 @@ impl Window {
         let past = &self.energies[MAX_WINDOW - members..];
         let gram = |i: usize, j: usize| if i.max(j) == members { products[i.min(j)] } else { past[i.max(j)] };
         // The first term outweighs rounding errors once the members agree.
-        let chance = CHANCE_SHARE * damping::chance(products[members], reals, self.lag);
-        let ridge = |i: usize| 1e-6 * gram(i, i) + damping::aged(chance, members - i);
+        let sampling_ridge = RIDGE_SHARE * damping::sampling_ridge(products[members], reals, self.lag);
+        let ridge = |i: usize| 1e-6 * gram(i, i) + damping::aged(sampling_ridge, members - i);
         let is_better = past.last().is_none_or(|&previous| products[members] < previous);
         let (weights, energy) = damping::ridged(members + 1, gram, ridge).unwrap_or_else(|| {
             if is_better {
@@ -229,48 +233,50 @@ impl Window {
 }
 
 impl Iteration for GdMamp {
-    fn step(&mut self, context: &mut Context<'_>) -> Result<()> {
-        let Common { y, .. } = context.vectors;
-        let Shared { spectrum, reals, .. } = context.shared;
-        if context.iteration == 0 {
-            context.start_from_measured_power();
-            for (at, column) in context.active() {
+    fn step(&mut self, batch: &mut Batch<'_>, prior: &mut PriorEnd<'_>) -> Result<()> {
+        let Common { y, .. } = batch.vectors;
+        let Shared { spectrum, reals, .. } = batch.shared;
+        if batch.iteration == 0 {
+            start_from_power_of_y(batch);
+            for (at, column) in batch.active() {
                 self.windows[at].record(column.energy);
-                self.windows[at].variance = column.variance;
+                self.windows[at].variance = column.x_variance;
             }
         }
-        let z = self.damp(context);
-        context.active().for_each(|(at, column)| column.variance = self.windows[at].variance);
+        let z = self.damp(batch);
+        batch.active().for_each(|(at, column)| column.x_variance = self.windows[at].variance);
 
         // u = θ(λ†u − A r̂) + ξz
-        self.choose_steps(context);
-        context.mix(self.u, [self.u, self.gram_u, z], |at, _| {
+        self.choose_steps(batch);
+        batch.mix(self.u, [self.u, self.gram_u, z], |at, _| {
             let Step { keep, slope, gain, .. } = self.windows[at].step;
             [keep, slope, gain]
         });
-        context.adjoint(self.u, self.back_projection);
-        self.orthogonalise(context);
-        context.denoise(self.extrinsic, 0)?;
+        batch.adjoint(self.u, self.back_projection);
+        self.orthogonalise(batch);
+        denoising::queue(batch, prior, self.extrinsic, 0)?;
 
-        let (members, length) = (self.members(context.iteration + 1), self.residuals.len());
+        let (members, length) = (self.members(batch.iteration + 1), self.residuals.len());
         let newest = self.residuals[length - 1];
-        context.forward(&[(self.extrinsic, newest), (self.back_projection, self.gram_u)]);
-        context.mix(newest, [y, newest], |_, _| [1.0, -1.0]);
+        batch.forward(&[(self.extrinsic, newest), (self.back_projection, self.gram_u)]);
+        batch.mix(newest, [y, newest], |_, _| [1.0, -1.0]);
         let mut measures = [Measure::Dot(newest, newest); MAX_WINDOW];
         for (measure, &past) in measures.iter_mut().zip(&self.residuals[length - 1 - members..]) {
             *measure = Measure::Dot(newest, past);
         }
-        let ticket = context.backend.measure(&measures[..=members]);
-        let energies = context.measure_noise(self.u, self.back_projection);
-        context.collect()?;
-        if let Some(tickets) = energies {
-            self.learn_noise(context, tickets);
+        let ticket = batch.backend.measure(&measures[..=members]);
+        let energies = batch.learns_noise().then(|| Energies::queue(batch, self.u, self.back_projection));
+        denoising::collect(batch, prior)?;
+        if let Some(energies) = energies {
+            self.learn_noise(batch, energies);
         }
 
-        context.read(ticket, |at, column, products| {
+        batch.read(ticket, |at, column, products| {
+            column.take_extrinsic();
             let window = &mut self.windows[at];
-            let measured = (window.choose(members, products, reals) - spectrum.ratio * column.noise) / spectrum.mass;
-            let least = (LEAST_VARIANCE_SHARE * column.variance).min(window.variance);
+            let measured =
+                (window.choose(members, products, reals) - spectrum.ratio * column.noise.variance) / spectrum.mass;
+            let least = (LEAST_VARIANCE_SHARE * column.x_variance).min(window.variance);
             window.variance = measured.max(least);
         });
         Ok(())

@@ -3,30 +3,37 @@
 //! Each iteration takes one step of u ← u + β(u − u_previous) + s(z/v − (ρ + G)u) towards VAMP's
 //! u = (σ² + vG)⁻¹z, and never resets u. Here ρ = σ²/v.
 
-use super::context::{Column, Common, Context};
-use super::memory_output::{MemoryOutput, Reference};
-use super::{Iteration, Setup};
+use super::batch::{Batch, Common};
+use super::column::Column;
+use super::iteration::{Record, Setup};
+use super::lmmse::Lmmse;
+use super::memory::descent::Descent;
+use super::memory::memory_amp::{Memory, MemoryAmp, Reference};
 use crate::backend::{Allocation, Vector};
 use crate::error::Result;
-use crate::recursion::ledger::Step;
 use crate::recursion::spectrum::Spectrum;
+use crate::recursion::step::Step;
+
+pub(super) const RECORD: Record = Record::with_memory(
+    |setup, vectors| MemoryAmp::new(HeavyBall::new(setup, vectors), MEMORY, setup, vectors),
+    |setup, vectors| Lmmse::by_descent(HeavyBall::new(setup, vectors), setup, vectors),
+);
+
+const MEMORY: Memory = Memory { rank: 24, damping_length: 5, reference: Reference::Newest };
 
 /// The share of Polyak's momentum that is used. All of it would be best only if z stood still.
 pub(super) const MOMENTUM_SHARE: f64 = 0.9;
 const CAUTIOUS_MOMENTUM_SHARE: f64 = 0.7;
-const DAMPING_LENGTH: usize = 5;
-pub(super) const FOLDED_RANK: usize = 24;
 
 pub(super) fn heavy_ball_step(spectrum: &Spectrum, column: &Column, share: f64) -> Step {
-    let rho = column.noise / column.variance;
+    let rho = column.noise.variance / column.x_variance;
     let (high, low) = (spectrum.max + rho, spectrum.min + rho);
     let momentum = share * ((high.sqrt() - low.sqrt()) / (high.sqrt() + low.sqrt())).powi(2);
     let size = 2.0 * (1.0 + momentum) / (high + low);
-    Step { keep: 1.0 - size * rho, slope: -size, momentum, gain: size / column.variance }
+    Step { keep: 1.0 - size * rho, slope: -size, momentum, gain: size / column.x_variance }
 }
 
-pub(super) struct MomentumMamp {
-    output: MemoryOutput,
+struct HeavyBall {
     u: Vector,
     previous_u: Vector,
     /// r̂ = Aᴴu.
@@ -34,10 +41,9 @@ pub(super) struct MomentumMamp {
     share: f64,
 }
 
-impl MomentumMamp {
-    pub fn new(setup: Setup<'_>, vectors: &mut Allocation) -> Self {
+impl HeavyBall {
+    fn new(setup: Setup<'_>, vectors: &mut Allocation) -> Self {
         Self {
-            output: MemoryOutput::new(setup, vectors, FOLDED_RANK, DAMPING_LENGTH, Reference::Newest),
             u: vectors.measurement(),
             previous_u: vectors.measurement(),
             back_projection: vectors.signal(),
@@ -46,21 +52,33 @@ impl MomentumMamp {
     }
 }
 
-impl Iteration for MomentumMamp {
-    fn step(&mut self, context: &mut Context<'_>) -> Result<()> {
-        let Common { y, measurement_scratch: product, .. } = context.vectors;
-        let (spectrum, back, share) = (context.shared.spectrum, self.back_projection, self.share);
-        let step = |column: &Column| heavy_ball_step(spectrum, column, share);
+impl Descent for HeavyBall {
+    fn u(&self) -> Vector {
+        self.u
+    }
 
-        // Gu and Ax share one product, as in CR-GD-MAMP.
-        let x = self.output.begin(context, None)?;
-        context.mix(back, [back, x], |_, column| [step(column).slope, -step(column).gain]);
-        context.round_trip((back, self.previous_u, back), [product, self.u, self.previous_u, y], |at, column| {
-            let step = step(column);
-            self.output.history.ledgers[at].apply(spectrum.gauss(), step);
+    fn back_projection(&self) -> Vector {
+        self.back_projection
+    }
+
+    /// Gu and Ax share one product, as in CR-GD-MAMP.
+    fn advance(&mut self, batch: &mut Batch<'_>, x: Vector, record: &mut dyn FnMut(usize, Step)) -> Result<()> {
+        let Common { y, measurement_scratch: product, .. } = batch.vectors;
+        let (spectrum, back) = (batch.shared.spectrum, self.back_projection);
+        batch.mix(back, [back, x], |_, column| {
+            let step = self.likely_step(spectrum, column);
+            [step.slope, -step.gain]
+        });
+        batch.round_trip((back, self.previous_u, back), [product, self.u, self.previous_u, y], |at, column| {
+            let step = self.likely_step(spectrum, column);
+            record(at, step);
             [1.0, step.keep + step.momentum, -step.momentum, step.gain]
         });
         std::mem::swap(&mut self.u, &mut self.previous_u);
-        self.output.conclude(context, (self.u, back), step)
+        Ok(())
+    }
+
+    fn likely_step(&self, spectrum: &Spectrum, column: &Column) -> Step {
+        heavy_ball_step(spectrum, column, self.share)
     }
 }

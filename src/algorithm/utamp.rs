@@ -2,42 +2,45 @@
 //!
 //! Guo and Xi, "Approximate message passing with unitary transformation" (2015).
 
-use super::Iteration;
 use super::amp::learn_noise;
-use super::context::{Column, Common, Context};
+use super::batch::{Batch, Common};
+use super::column::Column;
+use super::denoising::{self, PriorEnd};
+use super::iteration::{Iteration, Needs, Record, Setup};
 use crate::backend::{Allocation, Vector};
 use crate::error::Result;
 
-pub(super) struct Utamp {
+pub(super) const RECORD: Record = Record { lmmse: Some(Utamp::begin), needs: Needs::Svd, ..Record::new(Utamp::begin) };
+
+struct Utamp {
     s: Vector,
     unused_extrinsic: Vector,
 }
 
 impl Utamp {
-    pub fn new(vectors: &mut Allocation) -> Self {
-        Self { s: vectors.measurement(), unused_extrinsic: vectors.signal() }
+    fn begin<'a>(_: Setup<'a>, vectors: &mut Allocation) -> Box<dyn Iteration + 'a> {
+        Box::new(Self { s: vectors.measurement(), unused_extrinsic: vectors.signal() })
     }
 }
 
 impl Iteration for Utamp {
-    fn step(&mut self, context: &mut Context<'_>) -> Result<()> {
-        let Common { r, estimate, measurement_scratch: change, .. } = context.vectors;
-        let (spectrum, s, is_first) = (context.shared.spectrum, self.s, context.iteration == 0);
-        let tau = |column: &Column| if is_first { column.variance } else { column.posterior_variance };
+    fn step(&mut self, batch: &mut Batch<'_>, prior: &mut PriorEnd<'_>) -> Result<()> {
+        let Common { r, estimate, measurement_scratch: change, .. } = batch.vectors;
+        let (spectrum, s, is_first) = (batch.shared.spectrum, self.s, batch.iteration == 0);
+        let tau = |column: &Column| if is_first { column.x_variance } else { column.posterior.variance };
 
         // s = (σ² + τG)⁻¹(y − Ax̂ + τGs), written as a change in s so that G itself is not applied.
-        context.residual(estimate, change);
-        learn_noise(context, change)?;
-        context.mix(change, [change, s], |_, column| [1.0, -column.noise]);
-        context.resolve(change, change, tau);
-        context.mix(s, [s, change], |_, _| [1.0, 1.0]);
-        context.adjoint(s, r);
-        context.mix(r, [estimate, r], |_, column| {
-            column.input_variance = 1.0 / spectrum.lmmse_gain(column.noise, tau(column));
-            [1.0, column.input_variance]
+        batch.residual(estimate, change);
+        learn_noise(batch, change)?;
+        batch.mix(change, [change, s], |_, column| [1.0, -column.noise.variance]);
+        batch.resolve(change, change, tau);
+        batch.mix(s, [s, change], |_, _| [1.0, 1.0]);
+        batch.adjoint(s, r);
+        batch.mix(r, [estimate, r], |_, column| {
+            column.r_variance = 1.0 / spectrum.lmmse_gain(column.noise.variance, tau(column));
+            [1.0, column.r_variance]
         });
 
-        context.denoise(self.unused_extrinsic, 0)?;
-        context.collect()
+        denoising::denoise(batch, prior, self.unused_extrinsic, 0)
     }
 }

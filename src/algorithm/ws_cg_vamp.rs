@@ -3,17 +3,25 @@
 //! Skuratovs and Davies, "Compressed sensing with upscaled vector approximate message passing" (2022). Their
 //! correction terms come from moments of G and need very long arithmetic. Here the ledger gives them instead.
 
-use super::context::{Column, Common, Context};
-use super::memory_output::{MemoryOutput, Reference};
+use super::batch::{Batch, Common};
+use super::column::Column;
+use super::iteration::{Record, Setup};
+use super::lmmse::Lmmse;
+use super::memory::descent::Descent;
+use super::memory::memory_amp::{Memory, MemoryAmp, Reference};
 use super::momentum_mamp::{MOMENTUM_SHARE, heavy_ball_step};
-use super::{Iteration, Setup};
 use crate::backend::{Allocation, Measure::Dot, Vector};
 use crate::error::Result;
-use crate::recursion::ledger::Step;
+use crate::recursion::spectrum::Spectrum;
+use crate::recursion::step::Step;
 
-const DAMPING_LENGTH: usize = 5;
+pub(super) const RECORD: Record = Record::with_memory(
+    |setup, vectors| MemoryAmp::new(WarmStart::new(setup, vectors), MEMORY, setup, vectors),
+    |setup, vectors| Lmmse::by_descent(WarmStart::new(setup, vectors), setup, vectors),
+);
+
 /// The coming steps are not known ahead, so more of the past is kept than for the other algorithms.
-const FOLDED_RANK: usize = 36;
+const MEMORY: Memory = Memory { rank: 36, damping_length: 5, reference: Reference::Newest };
 
 /// A measurement vector m, with Aᴴm and Gm, all updated alike.
 #[derive(Clone, Copy)]
@@ -29,15 +37,14 @@ impl Tracked {
     }
 
     /// self ← a·self + b·other, with (a, b) for each column.
-    fn update(self, context: &mut Context<'_>, other: Self, weights: impl Fn(usize) -> [f64; 2]) {
+    fn update(self, batch: &mut Batch<'_>, other: Self, weights: impl Fn(usize) -> [f64; 2]) {
         for (own, other) in [(self.vector, other.vector), (self.back, other.back), (self.gram, other.gram)] {
-            context.mix(own, [own, other], |at, _| weights(at));
+            batch.mix(own, [own, other], |at, _| weights(at));
         }
     }
 }
 
-pub(super) struct WsCgVamp {
-    output: MemoryOutput,
+struct WarmStart {
     z: Vector,
     gram_scratch: Vector,
     u: Tracked,
@@ -47,10 +54,9 @@ pub(super) struct WsCgVamp {
     steps: Vec<Step>,
 }
 
-impl WsCgVamp {
-    pub fn new(setup: Setup<'_>, vectors: &mut Allocation) -> Self {
+impl WarmStart {
+    fn new(setup: Setup<'_>, vectors: &mut Allocation) -> Self {
         Self {
-            output: MemoryOutput::new(setup, vectors, FOLDED_RANK, DAMPING_LENGTH, Reference::Newest),
             z: vectors.measurement(),
             gram_scratch: vectors.measurement(),
             u: Tracked::new(vectors),
@@ -61,43 +67,55 @@ impl WsCgVamp {
     }
 
     /// Minimises the quadratic over the remainder e = z − (σ² + vG)u and the last direction d.
-    fn inner_step(&mut self, context: &mut Context<'_>) -> Result<()> {
-        let Common { signal_scratch, measurement_scratch, .. } = context.vectors;
-        let rule = context.shared.spectrum.gauss();
+    fn inner_step(&mut self, batch: &mut Batch<'_>, record: &mut dyn FnMut(usize, Step)) -> Result<()> {
+        let Common { signal_scratch, measurement_scratch, .. } = batch.vectors;
         let (e, d) =
             (Tracked { vector: measurement_scratch, back: signal_scratch, gram: self.gram_scratch }, self.direction);
-        context.mix(e.vector, [self.z, self.u.vector, self.u.gram], |_, column| [1.0, -column.noise, -column.variance]);
-        context.adjoint(e.vector, e.back);
-        context.forward(&[(e.back, e.gram)]);
+        batch.mix(e.vector, [self.z, self.u.vector, self.u.gram], |_, column| {
+            [1.0, -column.noise.variance, -column.x_variance]
+        });
+        batch.adjoint(e.vector, e.back);
+        batch.forward(&[(e.back, e.gram)]);
         let pairs = [(e, e), (e, d), (d, d)];
         let (plain, through) = (pairs.map(|(a, b)| Dot(a.vector, b.vector)), pairs.map(|(a, b)| Dot(a.vector, b.gram)));
-        let ticket = context.measure([plain, through].as_flattened())?;
-        context.read(ticket, |at, column, dots| {
-            let [ee, ed, dd] = [0, 1, 2].map(|pair| column.noise * dots[pair] + column.variance * dots[3 + pair]);
+        let ticket = batch.measure([plain, through].as_flattened())?;
+        batch.read(ticket, |at, column, dots| {
+            let [ee, ed, dd] =
+                [0, 1, 2].map(|pair| column.noise.variance * dots[pair] + column.x_variance * dots[3 + pair]);
             let determinant = ee * dd - ed * ed;
             let (gain, momentum) = if determinant > 1e-5 * ee * dd {
                 ((dots[0] * dd - dots[1] * ed) / determinant, (dots[1] * ee - dots[0] * ed) / determinant)
             } else {
-                (if ee > 0.0 { dots[0] / ee } else { 1.0 / (column.noise + column.variance) }, 0.0)
+                (if ee > 0.0 { dots[0] / ee } else { 1.0 / (column.noise.variance + column.x_variance) }, 0.0)
             };
-            self.steps[at] = Step { keep: 1.0 - gain * column.noise, slope: -gain * column.variance, momentum, gain };
-            self.output.history.ledgers[at].apply(rule, self.steps[at]);
+            self.steps[at] =
+                Step { keep: 1.0 - gain * column.noise.variance, slope: -gain * column.x_variance, momentum, gain };
+            record(at, self.steps[at]);
         });
-        d.update(context, e, |at| [self.steps[at].momentum, self.steps[at].gain]);
-        self.u.update(context, d, |_| [1.0, 1.0]);
+        d.update(batch, e, |at| [self.steps[at].momentum, self.steps[at].gain]);
+        self.u.update(batch, d, |_| [1.0, 1.0]);
         Ok(())
     }
 }
 
-impl Iteration for WsCgVamp {
-    fn step(&mut self, context: &mut Context<'_>) -> Result<()> {
-        self.output.begin(context, Some(self.z))?;
-        for _ in 0..self.inner_steps {
-            self.inner_step(context)?;
-        }
-        let spectrum = context.shared.spectrum;
-        self.output.conclude(context, (self.u.vector, self.u.back), |column: &Column| {
-            heavy_ball_step(spectrum, column, MOMENTUM_SHARE)
-        })
+impl Descent for WarmStart {
+    fn u(&self) -> Vector {
+        self.u.vector
+    }
+
+    fn back_projection(&self) -> Vector {
+        self.u.back
+    }
+
+    fn residual(&self) -> Option<Vector> {
+        Some(self.z)
+    }
+
+    fn advance(&mut self, batch: &mut Batch<'_>, _: Vector, record: &mut dyn FnMut(usize, Step)) -> Result<()> {
+        (0..self.inner_steps).try_for_each(|_| self.inner_step(batch, record))
+    }
+
+    fn likely_step(&self, spectrum: &Spectrum, column: &Column) -> Step {
+        heavy_ball_step(spectrum, column, MOMENTUM_SHARE)
     }
 }

@@ -12,6 +12,7 @@ mod tests;
 
 use crate::error::Result;
 use crate::operator::chain::Chain;
+use crate::prior::column::Observed;
 use crate::prior::model::Model;
 
 /// What a back end is built from. It stays fixed over any number of solves.
@@ -24,6 +25,13 @@ pub(crate) struct Layout {
     pub scales: Option<Vec<f64>>,
     /// Rising offsets from 0 to the signal's length. Each run between two is a band with its own [`Model`].
     pub bands: Vec<usize>,
+}
+
+impl Layout {
+    /// The scales and bands of a column, with no r yet.
+    pub fn unobserved(&self) -> Observed<'_> {
+        Observed { r: &[], variances: &[], scales: self.scales.as_deref(), bands: &self.bands }
+    }
 }
 
 /// Which end of the operator a vector lives at.

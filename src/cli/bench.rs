@@ -114,7 +114,7 @@ impl Bench {
             .precision(Precision::F32)
             .tolerance(0.0)
             .max_iterations(WARM_UP.saturating_add(self.iterations));
-        builder.threads = self.threads;
+        builder.options.threads = self.threads;
         let mut solver =
             if let Some(adapter) = adapter { builder.adapter(&adapter.name) } else { builder.backend(Backend::Cpu) }
                 .build()?;
@@ -133,7 +133,7 @@ impl Bench {
         const COPIES: usize = 12;
         let chain = Chain { signal: Space { len: COPIED, parts: 1 }, stages: vec![Stage::Gather([0].into())] };
         let layout = Layout { chain, eigenvalues: None, scales: None, bands: vec![0, COPIED] };
-        crate::solver::pool(self.threads, COPIED)?.install(|| {
+        crate::threads::pool(self.threads, COPIED)?.install(|| {
             let mut device: Box<dyn backend::Backend> = match adapter {
                 Some(adapter) => Box::new(GpuBackend::new(&Gpu::open(Some(&adapter.name), true)?, &layout)?),
                 None => cpu::build(&layout, false)?,

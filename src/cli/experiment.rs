@@ -2,14 +2,14 @@
 
 use super::problem::{Problem, Structured};
 use crate::array::{Array, Values};
+use crate::columns::assemble;
 use crate::error::{Result, ensure};
 use crate::operator::{Operator, Transform};
-use crate::predict::StateEvolution;
-use crate::prior::fit::{self, Units};
-use crate::prior::model::Model;
-use crate::prior::{Family, Prior};
+use crate::prior::Prior;
+use crate::prior::family::bernoulli_gaussian::BernoulliGaussian;
+use crate::prior::units::Units;
 use crate::random::{Generator, Stream, derived_seed, generator, normal, sign, uniform};
-use crate::solver::products::assemble;
+use crate::theory::state_evolution::StateEvolution;
 use num_complex::Complex64;
 
 pub(super) const DEFAULT_N: usize = 16384;
@@ -42,8 +42,7 @@ impl Experiment {
         ensure!((-100.0..=f64::INFINITY).contains(&snr_db), "--snr-db must be at least -100, not {snr_db}");
         crate::memory::reserve_check(128 * n.max(m) as u128, "a problem of this size")?;
         let independent = matches!(transform, Transform::Dft | Transform::Idft);
-        let paper =
-            Prior { family: Family::BernoulliGaussian { independent }, weights: None, means: None, variances: None };
+        let paper = Prior::unset(BernoulliGaussian { independent });
         Ok(Self { n, m, kappa, snr_db, transform, prior: prior.unwrap_or(&paper).with_defaults() })
     }
 
@@ -64,7 +63,7 @@ impl Experiment {
 
     /// σ² for a signal drawn from the prior.
     pub fn noise_variance(&self) -> f64 {
-        let (mean, variance) = fit::moments(&self.prior, self.signal_parts());
+        let (mean, variance) = self.prior.moments(self.signal_parts());
         self.noise_for(mean.norm_sqr() + variance * self.signal_parts() as f64)
     }
 
@@ -86,7 +85,7 @@ impl Experiment {
         }
         rows.truncate(gains.len());
         rows.shrink_to_fit();
-        let scrambled = scrambled || fit::moments(&self.prior, self.signal_parts()).0.norm() > 1e-9;
+        let scrambled = scrambled || self.prior.moments(self.signal_parts()).0.norm() > 1e-9;
         let signs = scrambled.then(|| (0..self.n).map(|_| sign(&mut random)).collect());
         Structured { transform: self.transform, n: self.n, m: self.m, signs, rows, gains: gains.into() }
     }
@@ -115,12 +114,12 @@ impl Experiment {
     /// One column from the prior for each seed: of shape (N) for one seed, and (N, B) for more.
     pub fn signals(&self, seeds: &[u64]) -> Result<Array> {
         let parts = self.signal_parts();
-        let model = fit::model(&self.prior, Units::identity(parts));
+        let model = self.prior.model(Units::identity(parts));
         let entries = self.n * parts / model.entry_parts();
         let column = |&seed: &u64| {
             let (mut random, mut planes) = (generator(seed, Stream::Signal), vec![0.0; self.n * parts]);
             for at in 0..entries {
-                let drawn = draw(&model, &mut random);
+                let drawn = model.draw(&mut random);
                 (0..model.entry_parts()).for_each(|part| planes[part * self.n + at] = drawn[part]);
             }
             planes
@@ -144,24 +143,4 @@ pub(super) fn measure(operator: &Operator, x: &Array, noise_variance: f64, seeds
         value + deviation * Complex64::new(normal(random), if is_complex { normal(random) } else { 0.0 })
     });
     Array::new(clean.shape(), Values::collect(is_complex, noisy))
-}
-
-fn draw(model: &Model, random: &mut Generator) -> [f64; 2] {
-    let mut pick = uniform(random);
-    match model {
-        Model::Mixture { components, .. } => {
-            let chosen = components.iter().find(|component| {
-                pick -= component.weight;
-                pick < 0.0
-            });
-            let component = chosen.unwrap_or(&components[components.len() - 1]);
-            component.mean.map(|mean| {
-                if component.variance > 0.0 { mean + component.variance.sqrt() * normal(random) } else { mean }
-            })
-        }
-        Model::Laplace { scale } => [-scale * (1.0 - pick).ln() * sign(random), 0.0],
-        Model::Nonnegative { density, variance } if pick < *density => [variance.sqrt() * normal(random).abs(), 0.0],
-        Model::Nonnegative { .. } => [0.0; 2],
-        Model::Custom(_) => unreachable!("the command line has no custom priors"),
-    }
 }

@@ -6,6 +6,7 @@ use super::method::Method;
 use super::plot::{Chart, Line, Series};
 use super::terminal::{self, decibels};
 use crate::algorithm::Algorithm;
+use crate::algorithm::iteration::Needs;
 use crate::error::{Error, Result};
 use crate::io;
 use crate::operator::Transform;
@@ -129,7 +130,9 @@ impl Figure {
             let label = match report.status {
                 Status::Overflow => format!("{} (overflows in iteration {})", curve.label, report.iterations + 1),
                 Status::Unreliable => format!("{} (diverges)", curve.label),
-                _ if curve.algorithm.needs_svd() => format!("{} (needs the SVD)", curve.label),
+                _ if curve.algorithm.record().is_some_and(|record| record.needs == Needs::Svd) => {
+                    format!("{} (needs the SVD)", curve.label)
+                }
                 _ => curve.label.into(),
             };
             let end = points.clone().position(|point| point.1 > CEILING_DB).map_or(usize::MAX, |at| at + 1);

@@ -1,6 +1,7 @@
 //! The flags that choose how to solve.
 
-use crate::solver::options::{Backend, DEFAULT_TOLERANCE, Precision, SolverBuilder, SpectrumMethod};
+use crate::solver::SolverBuilder;
+use crate::solver::options::{Backend, DEFAULT_TOLERANCE, Options, Precision, SpectrumMethod};
 
 /// The names that `--algorithm` takes, for its help.
 pub(super) const ALGORITHMS: &str =
@@ -51,7 +52,7 @@ impl Method {
             inner_steps,
             threads,
         } = self.clone();
-        SolverBuilder {
+        let options = Options {
             backend,
             adapter,
             precision,
@@ -61,7 +62,8 @@ impl Method {
             damping_length,
             inner_steps,
             threads,
-            ..builder
-        }
+            ..builder.options
+        };
+        SolverBuilder { options, ..builder }
     }
 }

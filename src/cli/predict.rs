@@ -10,8 +10,8 @@ use crate::algorithm::Algorithm;
 use crate::error::{Result, ensure};
 use crate::io::{self, Source};
 use crate::operator::Transform;
-use crate::predict::{FixedPoint, StateEvolution};
 use crate::prior::Prior;
+use crate::theory::state_evolution::{FixedPoint, StateEvolution};
 use serde_json::{Value, json};
 use std::path::PathBuf;
 
@@ -111,8 +111,10 @@ impl Predict {
         let mut warnings = Vec::new();
         if let [reached, .., best] = fixed_points.as_slice() {
             warnings.push(format!(
-                "state evolution has more than one fixed point: message passing stops at {}, and the Bayes-optimal error may be as low as {}",
- level(reached.mse), level(best.mse)
+                "state evolution has more than one fixed point: message passing stops at {}, and the \
+                 Bayes-optimal error may be as low as {}",
+                level(reached.mse),
+                level(best.mse)
             ));
         }
         let required =

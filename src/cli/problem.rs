@@ -8,9 +8,9 @@ use crate::error::{Result, invalid};
 use crate::operator::basis::Basis;
 use crate::operator::{Operator, Transform};
 use crate::prior::Prior;
-use crate::solver::options::SolverBuilder;
+use crate::solver::options::Options;
 use crate::solver::solution::{Solution, Status};
-use crate::solver::{Solver, Watch};
+use crate::solver::{Solver, SolverBuilder, Watch};
 
 /// An image's height and width, written HxW, or a signal's length.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -93,17 +93,16 @@ impl Problem {
 
     pub fn solver(&self, method: &Method, algorithm: Algorithm) -> Result<Solver> {
         let Shape(height, width) = self.shape.unwrap_or(Shape(1, self.operator.shape().1));
-        let builder = SolverBuilder {
+        let problem = crate::problem::Problem {
             prior: self.prior.clone(),
             noise_variance: self.noise_variance,
             basis: self.basis.map(|basis| (basis, (height, width))),
             real_signal: self.real_signal,
             eigenvalues: self.eigenvalues.clone(),
-            seed: self.seed,
-            algorithm,
-            ..Solver::builder(self.operator.clone())
+            operator: self.operator.clone(),
         };
-        method.apply(builder).build()
+        let options = Options { seed: self.seed, algorithm, ..Options::default() };
+        method.apply(SolverBuilder { problem, options }).build()
     }
 
     /// Solves with a progress bar, until Ctrl-C at the latest.

@@ -88,7 +88,7 @@ pub(super) fn summary(problem: &Problem, solutions: &[Solution]) -> String {
     text +=
         &format!("noise variance{}: {:.3e}\n", learned(problem.noise_variance.is_none()), first.report.noise_variance);
     text += &match first.report.priors.as_slice() {
-        [only] => format!("prior{}: {only:.2}\n", learned(problem.prior.unknowns().contains(&true))),
+        [only] => format!("prior{}: {only:.2}\n", learned(problem.prior.unknowns().any())),
         bands => format!("prior (learned): {} in each of {} sub-bands\n", bands[0].name(), bands.len()),
     };
     text.extend(first.report.notes.iter().map(|note| format!("{note}\n")));

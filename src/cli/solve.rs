@@ -11,7 +11,7 @@ use crate::error::{Result, ensure, invalid};
 use crate::io::{self, Source};
 use crate::operator::basis::Basis;
 use crate::prior::Prior;
-use crate::solver::options::check_eigenvalues;
+use crate::problem::check_eigenvalues;
 use crate::solver::solution::Status;
 use std::path::{Path, PathBuf};
 

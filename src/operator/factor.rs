@@ -159,7 +159,7 @@ impl Factor {
 }
 
 /// A chain that equals the factors times the scale returned, for a signal of `parts` planes.
-pub(crate) fn lower(factors: &[Factor], parts: usize) -> Result<(Chain, f64)> {
+pub(super) fn lower(factors: &[Factor], parts: usize) -> Result<(Chain, f64)> {
     let (mut stages, mut scale, mut is_complex) = (Vec::new(), 1.0, parts == 2);
     for factor in factors {
         if factor.is_complex() && !std::mem::replace(&mut is_complex, true) {
@@ -171,7 +171,7 @@ pub(crate) fn lower(factors: &[Factor], parts: usize) -> Result<(Chain, f64)> {
 }
 
 /// For a product of selections with `inputs` inputs, the input and the gain of each output.
-pub(crate) fn compose_selections(factors: &[Factor], inputs: usize) -> Vec<(u32, Complex64)> {
+pub(super) fn compose_selections(factors: &[Factor], inputs: usize) -> Vec<(u32, Complex64)> {
     let mut outputs: Vec<_> = (0..inputs as u32).map(|input| (input, Complex64::ONE)).collect();
     for factor in factors {
         match factor {

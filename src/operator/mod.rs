@@ -5,6 +5,7 @@ pub(crate) mod chain;
 pub(crate) mod dense;
 pub(crate) mod factor;
 pub(crate) mod matrix_free;
+pub(crate) mod structure;
 
 use crate::array::{Array, Values, ensure_finite};
 use crate::error::{Result, ensure, invalid};
@@ -14,6 +15,7 @@ use dense::{DenseMatrix, Element};
 use factor::Factor;
 use matrix_free::{Field, LinearOperator};
 use std::sync::Arc;
+use structure::Product;
 
 /// The most rows or columns of any factor. Indices are 32 bits wide on every back end.
 const MAX_SIDE: usize = 1 << 31;
@@ -46,8 +48,10 @@ named_enum! {
 /// ```
 #[derive(Clone)]
 pub struct Operator {
-    /// In the order in which they act on x. There is at least one.
-    pub(crate) factors: Vec<Factor>,
+    pub(crate) product: Product,
+    /// The extents of x and of Ax, which are flattened row by row.
+    signal_shape: Vec<usize>,
+    output_shape: Vec<usize>,
 }
 
 impl Operator {
@@ -55,7 +59,7 @@ impl Operator {
         let (rows, columns) = factor.shape();
         ensure!(rows > 0 && columns > 0, "an operator cannot be empty, but this one is {rows}×{columns}");
         ensure!(rows.max(columns) <= MAX_SIDE, "a {rows}×{columns} operator is too large: the limit is 2^31 a side");
-        Ok(Self { factors: vec![factor] })
+        Ok(Self { product: factor.into(), signal_shape: vec![columns], output_shape: vec![rows] })
     }
 
     /// A dense matrix from its entries, row by row: a `Vec`, an `Arc<[T]>` or any other owner, which is not copied.
@@ -112,7 +116,7 @@ impl Operator {
     /// sub-band to the finest. A signal of length n has the shape (1, n).
     pub fn basis(basis: Basis, (height, width): (usize, usize)) -> Result<Self> {
         ensure!(height.checked_mul(width).is_some(), "a shape of {height}×{width} is too large");
-        Self::single(Factor::Basis { basis, height, width })
+        Ok(Self { output_shape: vec![height, width], ..Self::single(Factor::Basis { basis, height, width })? })
     }
 
     /// Your own operator, for the CPU back end. A few products on random vectors check its adjoint.
@@ -127,7 +131,11 @@ impl Operator {
     pub fn times(&self, right: &Self) -> Result<Self> {
         let ((rows, inner), (right_rows, columns)) = (self.shape(), right.shape());
         ensure!(inner == right_rows, "a {rows}×{inner} operator cannot multiply a {right_rows}×{columns} one");
-        Ok(Self { factors: right.factors.iter().chain(&self.factors).cloned().collect() })
+        Ok(Self {
+            product: right.product.then(&self.product),
+            signal_shape: right.signal_shape.clone(),
+            output_shape: self.output_shape.clone(),
+        })
     }
 
     /// The same operator with rows of zeros below it, `rows` in all: the paper's Σ when M exceeds N.
@@ -139,12 +147,12 @@ impl Operator {
 
     /// The numbers of rows and of columns, M and N.
     pub fn shape(&self) -> (usize, usize) {
-        (self.factors[self.factors.len() - 1].shape().0, self.factors[0].shape().1)
+        (self.output_shape.iter().product(), self.signal_shape.iter().product())
     }
 
     /// Whether any factor is complex.
     pub fn is_complex(&self) -> bool {
-        self.factors.iter().any(Factor::is_complex)
+        self.product.is_complex()
     }
 }
 
@@ -167,7 +175,7 @@ impl TryFrom<Array> for Operator {
 
 impl std::fmt::Debug for Operator {
     fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let names: Vec<&str> = self.factors.iter().rev().map(Factor::name).collect();
+        let names = self.product.names();
         let (rows, columns) = self.shape();
         write!(formatter, "Operator({rows}×{columns}: {})", names.join(" · "))
     }

@@ -1,9 +1,10 @@
 //! The scalar posteriors against numerical integration. The back ends' denoisers are tested against these.
 
+use super::Prior;
 use super::constellation::Constellation;
-use super::fit::{Units, model};
-use super::*;
+use super::units::Units;
 use approx::assert_relative_eq;
+use num_complex::Complex64;
 
 /// A prior on the line, by its definition: points with their masses, and the logarithm of a density from `start` on.
 struct Definition {
@@ -95,7 +96,7 @@ impl Definition {
 #[test]
 fn each_posterior_matches_numerical_integration_far_into_the_tails() {
     for definition in &DEFINITIONS {
-        let model = model(&definition.text.parse().unwrap(), Units::identity(1));
+        let model = definition.text.parse::<Prior>().unwrap().model(Units::identity(1));
         for v in [1e-4, 0.05, 1.0, 30.0] {
             for r in [-200.0, -30.0, -4.0, -0.3, 0.0, 0.04, 1.1, 7.0, 200.0] {
                 let (posterior, [mean, variance, evidence]) =
@@ -126,7 +127,7 @@ fn complex_posteriors_match_sums_over_the_plane() {
             .map(|kind| (kind.name(), kind.points().into_iter().map(|x| (x, 1.0)).collect::<Vec<_>>())),
     );
     for (text, masses) in priors {
-        let model = model(&text.parse().unwrap(), Units::identity(2));
+        let model = text.parse::<Prior>().unwrap().model(Units::identity(2));
         for (r, v) in
             [(Complex64::new(0.3, -0.6), 0.02), (Complex64::new(-4.0, 2.5), 0.3), (Complex64::new(0.1, 0.2), 5.0)]
         {
@@ -178,8 +179,8 @@ fn a_priors_text_reads_back_and_a_wrong_one_is_explained() {
         let prior: Prior = text.parse().unwrap();
         let again: Prior = prior.to_string().parse().unwrap();
         assert_eq!(
-            (again.parameters(), again.listed(), again.to_string()),
-            (prior.parameters(), prior.listed(), prior.to_string())
+            (again.parameters(), again.stated.count, again.to_string()),
+            (prior.parameters(), prior.stated.count, prior.to_string())
         );
     }
     for (text, cause) in [

@@ -1,7 +1,8 @@
 //! A prior as text: `NAME[:key=value,…]`.
 
-use super::constellation::Constellation;
-use super::{Family, Prior};
+use super::family;
+use super::parameters::Parameters;
+use super::statement::Prior;
 use crate::error::{Error, Result, ensure, invalid};
 use num_complex::Complex64;
 use std::fmt;
@@ -13,43 +14,21 @@ impl FromStr for Prior {
     fn from_str(text: &str) -> Result<Self> {
         let (name, settings) = text.split_once(':').unwrap_or((text, ""));
         let mut prior = named(&name.trim().to_lowercase().replace('_', "-"))?;
-        let mut components = None;
         for (key, items) in settings_of(settings)? {
-            match (key, &mut prior.family, items.as_slice()) {
-                ("parts", Family::BernoulliGaussian { independent }, _) => {
-                    ensure!(items == ["independent"] || items == ["shared"], "parts must be shared or independent");
-                    *independent = items == ["independent"];
-                }
-                ("components", Family::Mixture { .. }, [count]) => {
-                    let count = count.parse().map_err(|_| invalid!("components must be a count, not {count:?}"))?;
-                    components = Some(count);
-                }
-                _ => prior.set(key, &items)?,
+            match prior.family.with_setting(key, &items)? {
+                Some(family) => prior.family = family,
+                None => prior.set(key, &items)?,
             }
-        }
-        let listed = prior.parameters().first().map(|(_, items)| items.len());
-        if let (Family::Mixture { components: count }, Some(stated)) = (&mut prior.family, components.or(listed)) {
-            *count = stated;
-        }
-        if matches!(prior.family, Family::BernoulliGaussian { independent: true }) {
-            ensure!(
-                prior.is_complex().is_none(),
-                "with parts=independent the mean is that of each part, so it is real"
-            );
         }
         prior.validated()
     }
 }
 
 fn named(name: &str) -> Result<Prior> {
-    let families = [Family::BernoulliGaussian { independent: false }, Family::Gaussian, Prior::default().family]
-        .into_iter()
-        .chain([Family::Laplace, Family::Nonnegative])
-        .chain(Constellation::ALL.map(Family::Constellation))
-        .chain([Family::Discrete]);
-    let priors: Vec<Prior> = families.map(Prior::unset).collect();
-    let names: Vec<&str> = priors.iter().map(Prior::name).collect();
-    let found = priors.into_iter().find(|prior| prior.name() == name);
+    let families = family::all();
+    let names: Vec<&str> = families.iter().map(|family| family.profile().name).collect();
+    let found = families.into_iter().find(|family| family.profile().name == name);
+    let found = found.map(|family| Prior { family, stated: Parameters::unset(1) });
     found.ok_or_else(|| invalid!("there is no prior {name:?}; the priors are {}", names.join(", ")))
 }
 
@@ -74,7 +53,7 @@ fn settings_of(text: &str) -> Result<Vec<(&str, Vec<&str>)>> {
 
 impl Prior {
     fn set(&mut self, key: &str, items: &[&str]) -> Result<()> {
-        let keys = self.keys();
+        let keys = self.profile().keys;
         let Some(place) = keys.iter().position(|known| *known == Some(key)) else {
             let known: Vec<&str> = keys.into_iter().flatten().collect();
             let known = if known.is_empty() { "none".into() } else { known.join(", ") };
@@ -87,9 +66,9 @@ impl Prior {
         let numbers: Vec<Complex64> = items.iter().map(number).collect::<Result<_>>()?;
         let reals = Some(numbers.iter().map(|number| number.re).collect());
         match place {
-            0 => self.weights = reals,
-            1 => self.means = Some(numbers),
-            _ => self.variances = reals,
+            0 => self.stated.weights = reals,
+            1 => self.stated.means = Some(numbers),
+            _ => self.stated.variances = reals,
         }
         Ok(())
     }
@@ -111,11 +90,7 @@ impl fmt::Display for Prior {
             format!("{key}={}", items.iter().map(number).collect::<Vec<_>>().join("/"))
         };
         let mut settings: Vec<String> = self.parameters().into_iter().map(setting).collect();
-        match self.family {
-            Family::BernoulliGaussian { independent: true } => settings.push("parts=independent".into()),
-            Family::Mixture { components } if settings.is_empty() => settings.push(format!("components={components}")),
-            _ => {}
-        }
+        settings.extend(self.family.setting(&self.stated));
         write!(formatter, "{}{}{}", self.name(), if settings.is_empty() { "" } else { ":" }, settings.join(","))
     }
 }

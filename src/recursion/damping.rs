@@ -44,7 +44,7 @@ pub(crate) const CAUGHT_UP: f64 = 2.0;
 /// A ridge for variances of about `energy` that are measured over `reals` numbers, when r's variance is `lag` times
 /// an exact linear step's. Once the members agree, their differences lie in a few ambiguous entries, and weights
 /// that are fitted to those steer the iteration away from its fixed point.
-pub(crate) fn chance(energy: f64, reals: f64, lag: f64) -> f64 {
+pub(crate) fn sampling_ridge(energy: f64, reals: f64, lag: f64) -> f64 {
     if lag < CAUGHT_UP { 100.0 * energy / reals } else { 0.0 }
 }
 

@@ -3,8 +3,9 @@
 //! The errors of damped estimates have the covariance V_ij = v_max(i,j). That lets the paper's double sums over
 //! the history be carried forward one step at a time.
 
-use super::ledger::{Ledger, Step, dot};
+use super::ledger::{Ledger, dot};
 use super::spectrum::Spectrum;
+use super::step::Step;
 use crate::backend::MAX_FOLDED;
 
 /// v^γ(ξ) = (c₁ξ² − 2c₂ξ + c₃)/(w₀(ξ + c₀))², in the paper's notation.
@@ -100,7 +101,7 @@ impl Gradient {
         (step, variance)
     }
 
-    /// Adds `shift` to the covariance of every pair of past estimates, as a new reading of the noise does.
+    /// Adds `shift` to the covariance of every pair of past estimates, as a new estimate of σ² does.
     pub fn shift(&mut self, ledger: &Ledger, shift: f64) {
         self.energies
             .iter_mut()

@@ -6,18 +6,10 @@
 
 use super::response::Response;
 use super::spectrum::Rule;
+use super::step::Step;
 
 /// How many future steps stand for all of them in a fold.
 const PROBES: usize = 64;
-
-/// One linear step: u ← (keep + slope·G) u + momentum·d + gain·z, where z = y − A x of the newest estimate.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Step {
-    pub keep: f64,
-    pub slope: f64,
-    pub momentum: f64,
-    pub gain: f64,
-}
 
 /// One column's record of the stored vectors, each of which is a combination of past estimates.
 #[derive(Clone)]

@@ -1,8 +1,7 @@
 //! How a memory algorithm's u responds to what all its residuals share: the noise.
 
-use super::calibration::Mode;
-use super::ledger::Step;
-use super::spectrum::{Rule, Spectrum};
+use super::spectrum::{Mode, Rule, Spectrum};
+use super::step::Step;
 
 /// g = Σ_i f_i for u, and its last change, at each node and then at zero.
 #[derive(Clone)]
@@ -25,7 +24,7 @@ impl Response {
     }
 
     /// The weights that make ‖u‖² and ‖Aᴴu‖² energies of the residual. Since g nears 1/(σ² + vλ), these are the best
-    /// weights for reading the noise, and they cost no product.
+    /// weights for measuring the noise, and they cost no product.
     pub fn modes<'a>(&'a self, spectrum: &'a Spectrum) -> impl Iterator<Item = Mode> + Clone + 'a {
         spectrum.counts().zip(self.totals()).map(|((node, count), g)| (node, count, [g * g, g * g * node]))
     }

@@ -6,6 +6,9 @@ use std::sync::OnceLock;
 /// The most nodes of a Gauss rule. That is exact up to degree 255, and close far beyond.
 const MAX_NODES: usize = 128;
 
+/// An eigenvalue of G, how often it occurs per real of x, and its weight in each of two energies of a residual.
+pub(crate) type Mode = (f64, f64, [f64; 2]);
+
 /// Nodes λ_k and weights ω_k for the measure (1/N) Σ_j λ_j δ(λ_j).
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Rule {
@@ -103,9 +106,9 @@ pub(crate) struct Spectrum {
     gauss: OnceLock<Rule>,
     pub min: f64,
     pub max: f64,
-    /// w₀ = tr G/N.
+    /// w₀ = tr G/N, the mean squared norm of a column of A.
     pub mass: f64,
-    /// δ = M/N.
+    /// M/N.
     pub ratio: f64,
     /// The rank of G over N.
     rank: f64,

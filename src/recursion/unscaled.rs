@@ -3,9 +3,9 @@
 //! These grow like λ†^k and overflow, which is what OA-GD-MAMP cures. They are kept for comparison.
 
 use super::gradient::{Quadratic, gradient_step};
-use super::ledger::Step;
 use super::response::Response;
 use super::spectrum::Spectrum;
+use super::step::Step;
 
 /// w_k for as many k as `iterations` need, up to the first that f64 cannot hold.
 pub(crate) fn moments(spectrum: &Spectrum, iterations: usize) -> Vec<f64> {

@@ -1,18 +1,27 @@
 //! Turns a column's best iterate into its answer, in the caller's units.
 
-use super::drive::{Outcome, Run};
-use super::evidence::Evidence;
 use super::options::{Backend, Precision};
-use super::products::{Columns, Products, entry, planar};
+use super::outcome::Outcome;
+use super::run::Run;
 use super::solution::Report;
-use super::start::Start;
-use super::verdict::{Circumstances, judge};
+use crate::columns::{Columns, entry, planar};
+use crate::diagnosis::case::Case;
+use crate::diagnosis::evidence::Evidence;
+use crate::diagnosis::verdict::{Verdict, judge};
 use crate::error::Result;
+use crate::likelihood::gaussian::noise::LEAST_IN_F32;
+use crate::operator::Operator;
 use crate::operator::basis::SubBands;
-use crate::operator::factor::{Factor, lower};
-use crate::prior::column::Observed;
-use crate::prior::{Family, fit};
+use crate::prepare::host_products::HostProducts;
+use crate::prepare::right_hand_side::RightHandSide;
 use num_complex::Complex64;
+
+/// The error that rounding leaves, as a share of the power of y.
+const ROUNDING_IN_F32: f64 = 1e-13;
+const ROUNDING_IN_F64: f64 = 1e-28;
+
+/// The true x, and the place of one column in it.
+pub(super) type Truth<'a> = (Columns<'a>, usize);
 
 /// One right-hand side, solved.
 pub(super) struct Answer {
@@ -35,104 +44,104 @@ pub(super) struct Posterior {
     pub evidence: Evidence,
 }
 
-/// Below this noise variance, relative to the signal's, f32's rounding errors begin to count.
-pub(super) const LEAST_NOISE_IN_F32: f64 = 1e-9;
-
-impl Run<'_> {
-    pub fn observed<'a>(&'a self, outcome: &'a Outcome) -> Observed<'a> {
-        Observed { r: &outcome.r, variances: &outcome.input_variances, ..self.system.unobserved() }
-    }
-
-    pub fn posterior(&self, outcome: &Outcome) -> Result<Posterior> {
-        let observed = self.observed(outcome);
+impl Posterior {
+    pub fn new(run: &Run<'_>, outcome: &Outcome) -> Result<Self> {
+        let observed = outcome.observed(run);
         let (means, variances) = observed.posterior(&outcome.models)?;
-        let evidence = Evidence::gather(observed, &outcome.models, (&means, &variances), self.options.prior.unknowns());
-        Ok(Posterior { means, variances, evidence })
+        let evidence = Evidence::gather(observed, &outcome.models, (&means, &variances), run.problem.prior.unknowns());
+        Ok(Self { means, variances, evidence })
     }
+}
 
-    /// The basis, as an operator's factor, if the caller's x is what it makes of the solver's.
-    fn basis(&self) -> Option<&Factor> {
-        self.options.basis.map(|_| &self.options.operator.factors[0])
-    }
+/// The caller's x from its coefficients, or the reverse, if there is a basis.
+fn through_basis(run: &Run<'_>, column: Vec<f64>, synthesise: bool) -> Result<Vec<f64>> {
+    let Some((basis, shape)) = run.problem.basis else { return Ok(column) };
+    let (chain, _) = Operator::basis(basis, shape)?.product.lower(run.system.signal().parts)?;
+    let mut products = HostProducts::new(&chain)?;
+    if synthesise { products.forward(&column) } else { products.adjoint(&column) }
+}
 
-    fn through_basis(&self, column: Vec<f64>, synthesise: bool) -> Result<Vec<f64>> {
-        let Some(basis) = self.basis() else { return Ok(column) };
-        let mut products = Products::new(&lower(std::slice::from_ref(basis), self.system.signal().parts)?.0)?;
-        if synthesise { products.forward(&column) } else { products.adjoint(&column) }
-    }
+/// The true x in the solver's units, for the trace.
+pub(super) fn scaled_truth(run: &Run<'_>, (truth, column): Truth<'_>, side: &RightHandSide) -> Result<Vec<f64>> {
+    let (system, signal, units) = (run.system, run.system.signal(), side.units);
+    let coefficients = through_basis(run, planar(truth.entries(column), signal.parts), false)?;
+    let scaled = |at: usize| {
+        let place = system.kept_columns.as_ref().map_or(at, |kept| kept[at]);
+        (entry(&coefficients, truth.len, place) - units.offset) * (system.scale(at) / units.unit)
+    };
+    Ok(planar((0..signal.len).map(scaled), signal.parts))
+}
 
-    /// The true x in the solver's units, for the trace.
-    pub fn scaled_truth(&self, truth: Columns<'_>, start: &Start) -> Result<Vec<f64>> {
-        let (signal, units) = (self.system.signal(), start.units);
-        let column = self.through_basis(planar(truth.entries(start.column), signal.parts), false)?;
-        let scaled = |at: usize| {
-            let place = self.system.kept_columns.as_ref().map_or(at, |kept| kept[at]);
-            (entry(&column, truth.len, place) - units.offset) * (self.system.scale(at) / units.unit)
-        };
-        Ok(planar((0..signal.len).map(scaled), signal.parts))
-    }
+/// For each of the caller's entries of x, its place among the solver's, or `None` if A does not see it.
+fn places<'a>(run: &Run<'a>) -> impl ExactSizeIterator<Item = Option<usize>> + Clone + 'a {
+    let kept = run.system.kept_columns.as_deref();
+    (0..run.problem.operator.shape().1).map(move |at| kept.map_or(Some(at), |kept| kept.binary_search(&at).ok()))
+}
 
-    /// Each entry of x at its place among the caller's, or `None` for one that A does not see.
-    fn places(&self) -> impl ExactSizeIterator<Item = Option<usize>> + Clone + '_ {
-        let kept = self.system.kept_columns.as_deref();
-        (0..self.options.operator.shape().1).map(move |at| kept.map_or(Some(at), |kept| kept.binary_search(&at).ok()))
-    }
+fn verdict(run: &Run<'_>, side: &RightHandSide, outcome: &Outcome, evidence: &Evidence) -> Verdict {
+    let algorithm = run.strategy.record();
+    judge(&Case {
+        evidence,
+        state: &outcome.state,
+        spectrum: run.spectrum,
+        algorithm,
+        ending: outcome.ending,
+        iterations: outcome.trace.len(),
+        lag: outcome.lag,
+        last_peak: outcome.last_peak,
+        stated_noise: run.problem.noise_variance.map(|variance| variance / side.noise_unit),
+        is_power_stated: !run.problem.prior.unknowns().any(),
+        is_gaussian: run.is_gaussian(),
+        has_alike_columns: run.system.is_coherent && outcome.refined == 0 && !algorithm.runs_on_host(),
+        is_silent: side.is_trivial || side.energy == 0.0,
+    })
+}
 
-    pub fn answer(
-        &self,
-        start: &Start,
+impl Answer {
+    pub fn new(
+        run: &Run<'_>,
+        side: &RightHandSide,
         outcome: Outcome,
         posterior: Posterior,
         backend: Backend,
-        truth: Option<Columns<'_>>,
-    ) -> Result<Answer> {
-        let (options, system, signal, units) = (self.options, self.system, self.system.signal(), start.units);
-        let circumstances = Circumstances {
-            spectrum: self.spectrum,
-            algorithm: self.strategy.algorithm,
-            stated_noise: options.noise_variance.map(|variance| variance / start.noise_unit),
-            pure_noise: start.pure_noise,
-            is_power_stated: !options.prior.unknowns().contains(&true),
-            is_linear: self.is_linear(),
-            is_coherent: system.is_coherent,
-            is_silent: start.is_trivial || start.energy == 0.0,
-        };
-        let mut verdict = judge(&posterior.evidence, &outcome, &circumstances);
-        let bands = if options.prior.unknowns().contains(&true) { outcome.models.len() } else { 1 };
-        let priors: Vec<_> =
-            outcome.models[..bands].iter().map(|model| fit::learned(&options.prior, model, units)).collect();
-        let (unseen_mean, unseen_variance) = fit::moments(&priors[0], signal.parts);
+        truth: Option<Truth<'_>>,
+    ) -> Result<Self> {
+        let (problem, prior, system) = (run.problem, &run.problem.prior, run.system);
+        let (signal, units) = (system.signal(), side.units);
+        let mut verdict = verdict(run, side, &outcome, &posterior.evidence);
+        let bands = if prior.unknowns().any() { outcome.models.len() } else { 1 };
+        let priors: Vec<_> = outcome.models[..bands].iter().map(|model| prior.learned(model, units)).collect();
+        let (unseen_mean, unseen_variance) = priors[0].moments(signal.parts);
 
         let mut llrs = Vec::new();
-        if let (Family::Constellation(constellation), None) = (&options.prior.family, options.basis) {
-            let observed = self.observed(&outcome);
+        if let (Some(constellation), None) = (prior.profile().constellation, problem.basis) {
+            let observed = outcome.observed(run);
             let symbol = |at: usize| {
                 let ([re, im], v, _) = observed.entry(at);
                 (units.unit * Complex64::new(re, im), v * units.unit * units.unit)
             };
-            constellation
-                .push_llrs(self.places().map(|place| place.map_or((Complex64::ZERO, 1e30), symbol)), &mut llrs);
+            constellation.push_llrs(places(run).map(|place| place.map_or((Complex64::ZERO, 1e30), symbol)), &mut llrs);
         }
         let Outcome { state, mut trace, products, r, refined, .. } = outcome;
         drop(r);
 
         // Rounding leaves an error that the posterior knows nothing of, and so may the verdict.
-        let rounding = if self.double { 1e-28 } else { 1e-13 } * state.energy.max(1.0);
+        let rounding = if run.double { ROUNDING_IN_F64 } else { ROUNDING_IN_F32 } * state.energy.max(1.0);
         let Posterior { means, variances, .. } = posterior;
-        let claimed = variances.iter().sum::<f64>() / variances.len() as f64;
+        let predicted = variances.iter().sum::<f64>() / variances.len() as f64;
         let extra =
-            if start.is_trivial { 0.0 } else { (verdict.least_error - claimed).max(rounding - claimed).max(0.0) };
+            if side.is_trivial { 0.0 } else { (verdict.least_error - predicted).max(rounding - predicted).max(0.0) };
         let variance = |at: usize| {
             let sum: f64 = (0..signal.parts).map(|part| variances[part * signal.len + at] + extra).sum();
-            if start.is_trivial { 0.0 } else { sum * (units.unit / system.scale(at)).powi(2) }
+            if side.is_trivial { 0.0 } else { sum * (units.unit / system.scale(at)).powi(2) }
         };
         let mut variances: Vec<f64> =
-            self.places().map(|place| place.map_or(unseen_variance * signal.parts as f64, variance)).collect();
+            places(run).map(|place| place.map_or(unseen_variance * signal.parts as f64, variance)).collect();
         let mean = |at: usize| units.offset + entry(&means, signal.len, at) * (units.unit / system.scale(at));
-        let x = planar(self.places().map(|place| place.map_or(unseen_mean, mean)), signal.parts);
+        let x = planar(places(run).map(|place| place.map_or(unseen_mean, mean)), signal.parts);
         drop(means);
-        let x = self.through_basis(x, true)?;
-        if let Some(&Factor::Basis { basis, height, width }) = self.basis() {
+        let x = through_basis(run, x, true)?;
+        if let Some((basis, (height, width))) = problem.basis {
             variances = SubBands::new(basis, height, width).pixel_variances(&variances);
         }
 
@@ -142,12 +151,8 @@ impl Run<'_> {
                 .warnings
                 .push(format!("{} entries of x are not measured at all, and get the prior's mean", len - signal.len));
         }
-        let error = |truth: Columns<'_>| {
-            truth
-                .entries(start.column)
-                .enumerate()
-                .map(|(at, truth)| (entry(&x, len, at) - truth).norm_sqr())
-                .sum::<f64>()
+        let error = |(truth, column): Truth<'_>| {
+            truth.entries(column).enumerate().map(|(at, truth)| (entry(&x, len, at) - truth).norm_sqr()).sum::<f64>()
         };
         trace
             .iter_mut()
@@ -157,25 +162,39 @@ impl Run<'_> {
             || format!("the columns of A are correlated, so {refined} entries were then solved again by ep");
         let report = Report {
             status: verdict.status,
-            algorithm: self.strategy.algorithm,
+            algorithm: run.strategy.algorithm,
             backend,
-            precision: if self.double { Precision::F64 } else { Precision::F32 },
+            precision: if run.double { Precision::F64 } else { Precision::F32 },
             iterations: trace.len(),
             products,
             predicted_mse: variances.iter().sum::<f64>() / len as f64,
             mse: truth.map(|truth| error(truth) / len as f64),
-            noise_variance: self.strategy.noise_variance(options).unwrap_or(if start.is_trivial {
+            noise_variance: run.strategy.noise_variance(problem).unwrap_or(if side.is_trivial {
                 0.0
             } else {
-                state.noise * start.noise_unit
+                state.noise.variance * side.noise_unit
             }),
             priors,
             warnings: verdict.warnings,
             notes: system.notes.iter().cloned().chain((refined > 0).then(refinement)).collect(),
             trace,
         };
-        let needs_double = !self.double && !start.is_trivial && state.noise < LEAST_NOISE_IN_F32 * state.energy;
-        let suspected_noise = verdict.suspected_noise.map(|noise| noise * start.noise_unit);
-        Ok(Answer { x, variances, llrs, report, misfit: verdict.misfit, needs_double, suspected_noise })
+        let needs_double = !run.double && !side.is_trivial && state.noise.variance < LEAST_IN_F32 * state.energy;
+        let suspected_noise = verdict.suspected_noise.map(|noise| noise * side.noise_unit);
+        Ok(Self { x, variances, llrs, report, misfit: verdict.misfit, needs_double, suspected_noise })
+    }
+
+    /// Adds a later attempt, which replaces this one if it is better. The costs and notes of both remain.
+    pub fn follow_with(&mut self, mut later: Self, is_better: bool, note: String) {
+        let (spent, mut notes) = (self.report.products, std::mem::take(&mut self.report.notes));
+        let products = spent + later.report.products;
+        notes.push(note);
+        later.report.notes.retain(|note| !notes.contains(note));
+        notes.append(&mut later.report.notes);
+        if is_better {
+            later.report.trace.iter_mut().for_each(|point| point.products += spent);
+            *self = later;
+        }
+        (self.report.products, self.report.notes) = (products, notes);
     }
 }

@@ -4,23 +4,8 @@ use super::options::{Backend, Precision};
 use crate::algorithm::Algorithm;
 use crate::array::Array;
 use crate::backend::GpuTraffic;
+pub use crate::diagnosis::status::Status;
 use crate::prior::Prior;
-
-named_enum! {
-    /// The verdict on an estimate, from y alone. Every status comes with the best estimate that was found.
-    Status, "status" {
-        /// The iteration settled, and the estimate explains y as the model says it should.
-        Converged = "converged",
-        /// The estimate was still improving.
-        IterationLimit = "iteration-limit",
-        /// The evidence contradicts the model or the predicted error. The warnings give the likely cause.
-        Unreliable = "unreliable",
-        /// The original GD-MAMP's scalars left the range of f64.
-        Overflow = "overflow",
-        /// The observer stopped the solve.
-        Cancelled = "cancelled",
-    }
-}
 
 /// The state after one iteration. MSEs are linear, per entry of x, in the caller's units.
 #[derive(Clone, Copy, Debug, PartialEq)]

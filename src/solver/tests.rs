@@ -1,8 +1,8 @@
 //! What only the solver's insides can show: its allocations, and its answer to a failing GPU.
 
-use super::attempt::GpuSlot;
-use super::options::{Backend, SolverBuilder};
-use super::{Solver, Watch, solve};
+use super::options::Backend;
+use super::session::GpuSlot;
+use super::{Solver, SolverBuilder, Watch};
 use crate::algorithm::Algorithm;
 use crate::array::Array;
 use crate::backend::gpu::Gpu;
@@ -37,10 +37,10 @@ fn the_loop_allocates_nothing() {
             // The first solve also fills the process's cache of plans.
             let [_, short, long] = [50, 150, 300].map(|iterations| {
                 let builder = builder.clone().algorithm(algorithm).threads(1).tolerance(0.0).max_iterations(iterations);
-                let Solver { options, pool, mut plans, mut gpu } = builder.build().unwrap();
+                let Solver { pool, mut state } = builder.build().unwrap();
                 let mut warnings = 0;
                 let run = || {
-                    let solution = solve(&options, (&mut plans, &mut gpu), &y, Watch::default()).unwrap();
+                    let solution = state.solve(&y, Watch::default()).unwrap();
                     warnings = solution.report.warnings.len();
                 };
                 (pool.install(|| allocation_counter::measure(run)).count_total, warnings)
@@ -57,14 +57,14 @@ fn a_small_problem_starts_no_driver() {
     let (builder, y) = problem(16384, 10.0, 1);
     let mut solver = builder.build().unwrap();
     solver.solve(&y).unwrap();
-    assert!(matches!(solver.gpu, GpuSlot::Untried));
+    assert!(matches!(solver.state.gpu, GpuSlot::Untried));
 }
 
 /// A solver whose problem is worth a GPU, and which has already found this one.
 fn holding(gpu: &Gpu, backend: Backend) -> (Solver, Array) {
     let (builder, y) = problem(1 << 16, 2.0, 7);
     let mut solver = informed(builder).backend(backend).build().unwrap();
-    solver.gpu = GpuSlot::Open(gpu.clone());
+    solver.state.gpu = GpuSlot::Open(gpu.clone());
     (solver, y)
 }
 
@@ -109,7 +109,7 @@ fn the_largest_size_agrees_with_the_cpu_under_default_limits() {
     let [on_cpu, on_gpu] = [Backend::Cpu, Backend::Gpu].map(|backend| {
         let builder = informed(builder.clone()).algorithm(Algorithm::OaGdMamp).max_iterations(3);
         let mut solver = builder.backend(backend).build().unwrap();
-        solver.gpu = GpuSlot::Open(gpu.clone());
+        solver.state.gpu = GpuSlot::Open(gpu.clone());
         solver.solve(&y).unwrap()
     });
     let distance: f64 = on_cpu.x.values().iter().zip(on_gpu.x.values().iter()).map(|(a, b)| (a - b).norm_sqr()).sum();

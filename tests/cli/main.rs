@@ -5,5 +5,6 @@ mod files;
 mod paper;
 mod process;
 mod reports;
+mod stored;
 mod support;
 mod sweep;

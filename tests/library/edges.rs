@@ -205,7 +205,9 @@ fn small_problems_take_exact_linear_algebra_and_gain_by_it() {
         let mut random = Random::new(seed);
         let case = Case::new(Matrix::draw(Family::Gaussian, (8, 16), false, &mut random).dense(), 40.0, &mut random);
         let [exact, plain] = [Auto, Vamp].map(|algorithm| case.report(algorithm));
-        assert!(exact.algorithm == Ep || exact.notes.len() > 1);
+        let has_note = |text: &str| exact.notes.iter().any(|note| note.contains(text));
+        assert!(has_note("auto took ep"), "{:?}", exact.notes);
+        assert!(exact.algorithm == Ep || has_note(&format!("so {}", exact.algorithm)), "{:?}", exact.notes);
         failures
             .iter_mut()
             .zip([exact, plain])
@@ -242,6 +244,10 @@ fn malformed_input_is_refused_with_its_cause() {
     for (result, cause) in [
         (solve(case.blind(Auto), &case.y[1..]), "y has 31 rows, but the operator has 32"),
         (solve(case.blind(Auto), &case.x), "A looks transposed"),
+        (
+            case.blind(Auto).build().unwrap().solve(&Array::new([64, 32], vec![1.0; 2048]).unwrap()).map(drop),
+            "y has 64 rows, but the operator has 32 rows: it looks transposed",
+        ),
         (solve(case.blind(Auto), &stray), "NaN or an infinity in y, at entry 5"),
         (solve(case.blind(Auto).noise_variance(-1.0), &case.y), "not negative"),
         (solve(case.blind(Auto).prior("qpsk".parse().unwrap()), &case.y), "both A and y are real"),

@@ -3,6 +3,7 @@
 mod batches;
 mod edges;
 mod extensions;
+mod layering;
 mod lmmse;
 mod matrices;
 mod operators;

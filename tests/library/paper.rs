@@ -128,6 +128,18 @@ fn the_baselines_work_where_theory_says_and_admit_it_where_not() {
 
 #[test]
 fn any_size_and_transform_is_solved_alike_on_every_back_end() {
+    solved_alike(1);
+}
+
+#[test]
+#[ignore = "takes minutes on a software adapter"]
+fn inner_steps_are_solved_alike_on_every_back_end_under_every_transform() {
+    solved_alike(4);
+}
+
+/// A software adapter is slow to make the many products of the algorithms with inner steps, so it runs those under
+/// this many of the transforms.
+fn solved_alike(with_inner_steps: u64) {
     let shapes = [
         (Transform::Dct, (600, 1009)),
         (Transform::Dft, (1001, 1001)),
@@ -140,9 +152,9 @@ fn any_size_and_transform_is_solved_alike_on_every_back_end() {
         for algorithm in [OaGdMamp, CrGdMamp, MomentumMamp, WsCgVamp, Vamp, CgVamp, GdMamp, Utamp] {
             let exact = case.solve(case.informed(algorithm).precision(Precision::F64)).report;
             assert!(mse_db(&exact) < -34.0, "{algorithm} on {transform}: {}", mse_db(&exact));
-            // A software adapter is slow to make the many products of the algorithms with inner steps.
-            for backend in
-                backends().into_iter().take(if seed > 0 && matches!(algorithm, CgVamp | WsCgVamp) { 1 } else { 2 })
+            for backend in backends()
+                .into_iter()
+                .take(if seed >= with_inner_steps && matches!(algorithm, CgVamp | WsCgVamp) { 1 } else { 2 })
             {
                 let report = case.solve(case.informed(algorithm).backend(backend)).report;
                 assert_eq!((report.status, report.backend), (Status::Converged, backend));

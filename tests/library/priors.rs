@@ -103,6 +103,8 @@ fn on_a_flat_spectrum_noise_is_not_taken_for_signal() {
             let loss = db(report.mse.unwrap() / informed);
             assert!(loss < 1.0 && report.status == Status::Converged, "{algorithm}, seed {seed}: {loss} dB");
         }
+        let blind = case.solve(case.blind(Auto)).report;
+        assert!(db(blind.mse.unwrap() / informed) < 1.0 && blind.status == Status::Converged, "seed {seed}: {blind:?}");
     }
 }
 
@@ -125,6 +127,7 @@ fn with_a_square_matrix_noise_does_not_hide_in_the_learned_prior() {
 
 #[test]
 fn a_noise_that_cannot_be_read_is_allowed_for_in_the_predicted_error() {
+    let mut converged = 0;
     for (seed, text) in (0..).zip(["gaussian:mean=0,variance=1", "laplace:variance=1", "bpsk", "qam256"].repeat(3)) {
         let (prior, mut random): (Prior, _) = (text.parse().unwrap(), Random::new(seed));
         let (complex, noise) = (text == "qam256", 10f64.powi(-2 - seed as i32 / 4));
@@ -139,8 +142,10 @@ fn a_noise_that_cannot_be_read_is_allowed_for_in_the_predicted_error() {
                 report.status != Status::Converged || excess < 6.0,
                 "{algorithm} on {text} at {noise}: {excess} dB"
             );
+            converged += usize::from(report.status == Status::Converged);
         }
     }
+    assert!(converged >= 12, "only {converged} of 24 converged, so little was checked");
 }
 
 #[test]

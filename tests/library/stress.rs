@@ -255,10 +255,13 @@ fn a_quick_slice() {
 
 #[test]
 fn problems_that_are_easy_to_misjudge() {
+    let mut judged = 0;
     for seed in [136, 217, 227, 334, 355, 535, 703, 850, 853, 1000, 6302, 6371] {
         let trial = trial(seed);
         assert!(!trial.is_silently_wrong(), "seed {seed}: {} dB over its prediction", trial.excess());
+        judged += usize::from(trial.is_judged());
     }
+    assert!(judged >= 6, "only {judged} of 12 converged, so little was checked");
 }
 
 #[test]

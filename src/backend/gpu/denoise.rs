@@ -8,8 +8,8 @@ use super::store::{Banks, stride};
 use super::workspace::Workspace;
 use crate::backend::{Denoise, Layout, MAX_DIVERGENCE, Ticket, sums};
 use crate::error::Result;
-use crate::prior::model::{COMPONENT_STATISTICS, MAX_LEARNED_COMPONENTS, Model};
-use std::f64::consts::FRAC_2_PI;
+use crate::prior::mixture::{COMPONENT_STATISTICS, MAX_LEARNED_COMPONENTS};
+use crate::prior::model::Model;
 use wgpu::Buffer;
 
 pub(super) const MAX_BANKS: usize = 3;
@@ -66,8 +66,7 @@ fn learned(components: usize) -> usize {
 pub(super) fn family(model: &Model) -> Option<(Prior, usize)> {
     match model {
         Model::Mixture { components, .. } => Some((Prior::Mixture, components.len())),
-        Model::Laplace { .. } => Some((Prior::Laplace, 1)),
-        Model::Nonnegative { .. } => Some((Prior::Nonnegative, 1)),
+        Model::Law { law, .. } => Prior::named(law.kernel()).map(|prior| (prior, 1)),
         Model::Custom(_) => None,
     }
 }
@@ -79,10 +78,7 @@ fn encode(model: &Model, scalars: &mut Vec<u32>) {
             let [real, imaginary] = component.mean;
             [component.weight.ln(), real, if joint { imaginary } else { 0.0 }, component.variance].map(float)
         })),
-        Model::Laplace { scale } => scalars.push(float(scale.recip())),
-        Model::Nonnegative { density, variance } => {
-            scalars.extend([FRAC_2_PI.sqrt() * density / (1.0 - density), variance].map(float));
-        }
+        Model::Law { law, values } => scalars.extend(law.shader_scalars(values).into_iter().map(float)),
         Model::Custom(_) => {}
     }
 }

@@ -1,7 +1,8 @@
 //! Every kernel variant, and how its WGSL is put together from the files in `shaders/`.
 
 use crate::backend::MAX_FOLDED;
-use crate::prior::model::MAX_LEARNED_COMPONENTS;
+use crate::prior::family::with_laws;
+use crate::prior::mixture::MAX_LEARNED_COMPONENTS;
 use std::fmt::Display;
 
 /// Threads in a workgroup.
@@ -17,12 +18,36 @@ pub(super) const FIRST_READ: u32 = 2;
 /// Buffers that are written start here, and the banks of vectors come after the kernel's own.
 pub(super) const FIRST_WRITE: u32 = 10;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(super) enum Prior {
-    Mixture,
-    Laplace,
-    Nonnegative,
+macro_rules! priors {
+    ($($file:ident::$law:ident,)*) => {
+        /// Which posterior a denoising kernel computes.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+        pub(super) enum Prior {
+            Mixture,
+            $($law,)*
+        }
+
+        impl Prior {
+            #[cfg(test)]
+            pub const ALL: &[Self] = &[Self::Mixture, $(Self::$law,)*];
+
+            pub fn named(kernel: &str) -> Option<Self> {
+                [$((stringify!($file), Self::$law),)*].into_iter().find(|law| law.0 == kernel).map(|law| law.1)
+            }
+
+            fn text(self) -> &'static str {
+                match self {
+                    Self::Mixture => include_str!("../../../shaders/denoise/mixture.wgsl"),
+                    $(Self::$law => concat!(
+                        include_str!("../../../shaders/denoise/truncated.wgsl"),
+                        include_str!(concat!("../../../shaders/denoise/", stringify!($file), ".wgsl")),
+                    ),)*
+                }
+            }
+        }
+    };
 }
+with_laws!(priors);
 
 /// What the first load and the last store of a transform do.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -116,11 +141,7 @@ impl Shader {
             }
             Self::Estimate { prior, learn, banks } => {
                 Source::new(2, 2, wgsl!("common/reduce", "denoise/estimate", "denoise/merge"))
-                    .with(match prior {
-                        Prior::Mixture => wgsl!("denoise/mixture"),
-                        Prior::Laplace => wgsl!("denoise/truncated", "denoise/laplace"),
-                        Prior::Nonnegative => wgsl!("denoise/truncated", "denoise/nonnegative"),
-                    })
+                    .with(prior.text())
                     .constant("LEARN", learn)
                     .size("MAX_LEARNED_COMPONENTS", MAX_LEARNED_COMPONENTS)
                     .banks(banks, "f32")

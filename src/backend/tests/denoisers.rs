@@ -4,7 +4,10 @@ use super::fixtures::{Random, SIGNED, vector_layout};
 use super::rig::{Rig, assert_within, signal};
 use super::{SIZES, Subject};
 use crate::backend::{Allocation, Denoise, Layout, Ticket, divergence, sums};
-use crate::prior::model::{Component, MAX_LEARNED_COMPONENTS, Model};
+use crate::prior::family::laplace::Laplace;
+use crate::prior::family::nonnegative::Nonnegative;
+use crate::prior::mixture::{Component, MAX_LEARNED_COMPONENTS};
+use crate::prior::model::Model;
 
 const VARIANCES: [f64; 8] = [1e-13, 1e-9, 1e-5, 1e-2, 0.3, 4.0, 1e3, 1e6];
 
@@ -56,11 +59,11 @@ fn phases(count: i32) -> Model {
 }
 
 pub(crate) fn laplace(t: f64) -> Model {
-    Model::Laplace { scale: 0.7 + t }
+    Model::Law { law: &Laplace, values: [0.7 + t, 0.0] }
 }
 
 fn nonnegative(t: f64) -> Model {
-    Model::Nonnegative { density: 0.1 + 0.8 * t, variance: 5.0 - 4.0 * t }
+    Model::Law { law: &Nonnegative, values: [0.1 + 0.8 * t, 5.0 - 4.0 * t] }
 }
 
 pub(crate) fn mixtures(subject: Subject) {

@@ -7,7 +7,7 @@ use super::tile::{TILE, Tile};
 use crate::backend::cpu::real::Real;
 use crate::backend::cpu::simd::{Pack, vectorize};
 use crate::backend::cpu::workers::add_to;
-use crate::prior::model::{COMPONENT_STATISTICS, Component};
+use crate::prior::mixture::{COMPONENT_STATISTICS, Component};
 use pulp::Simd;
 
 /// A component's parameters, then what is known of it at each entry of a tile.

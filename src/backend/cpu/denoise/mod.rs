@@ -1,7 +1,9 @@
 //! Denoising: a pass for the posterior and its sums, then a pass for φ, which needs one of those sums.
 
 mod custom;
+mod laplace;
 mod mixture;
+mod nonnegative;
 mod tile;
 mod truncated;
 mod two_components;
@@ -13,7 +15,8 @@ use super::workers::{Load, RUN, Sums, Workers, add_to};
 use crate::backend::{Denoise, Layout, Side, divergence, sums};
 use crate::error::Result;
 use crate::operator::chain::Space;
-use crate::prior::model::{COMPONENT_STATISTICS, Model};
+use crate::prior::mixture::COMPONENT_STATISTICS;
+use crate::prior::model::Model;
 use custom::CustomScratch;
 pub(super) use mixture::scratch;
 use std::ops::Range;

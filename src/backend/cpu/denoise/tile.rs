@@ -1,10 +1,11 @@
 //! What all denoisers of single entries share: scaling a tile of entries in and out, and the sums over it.
 
-use super::{mixture, truncated, two_components};
+use super::{mixture, two_components};
 use crate::backend::cpu::real::Real;
 use crate::backend::cpu::simd::{Pack, vectorize};
 use crate::backend::cpu::workers::add_to;
 use crate::backend::sums;
+use crate::prior::family::with_laws;
 use crate::prior::model::Model;
 use pulp::Simd;
 
@@ -69,7 +70,18 @@ impl<T: Real> Job<'_, T> {
                 (None, Model::Mixture { components, .. }) => {
                     mixture::posteriors(components.len(), self.variance, scaled, &mut tile, statistics, scratch);
                 }
-                (None, model) => truncated::posteriors(model, self.variance, &mut tile, statistics),
+                (None, Model::Law { law, values }) => {
+                    let deviations = tile.inverse_scales.map(|inverse| T::of(self.variance.sqrt()) * inverse);
+                    macro_rules! run_kernel {
+                        ($($file:ident::$law:ident,)*) => {$(
+                            if law.kernel() == stringify!($file) {
+                                super::$file::posteriors(*values, &deviations, &mut tile, statistics);
+                            }
+                        )*};
+                    }
+                    with_laws!(run_kernel);
+                }
+                (None, Model::Custom(_)) => unreachable!("a custom denoiser takes whole columns"),
             }
             let estimates = estimates.each_mut().map(|estimate| &mut estimate[offset..][..count]);
             add_to(sums, &tile.store(inputs, estimates, scaled));

@@ -5,7 +5,8 @@ use super::tile::{TILE, Tile};
 use crate::backend::cpu::real::Real;
 use crate::backend::cpu::simd::{Pack, vectorize};
 use crate::backend::cpu::workers::add_to;
-use crate::prior::model::{COMPONENT_STATISTICS, Model};
+use crate::prior::mixture::COMPONENT_STATISTICS;
+use crate::prior::model::Model;
 use pulp::Simd;
 
 /// The constants of two components of variance s, seen through noise of variance v.

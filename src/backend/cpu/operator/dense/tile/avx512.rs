@@ -1,4 +1,4 @@
-//! A tile in AVX-512 registers, which makes a batch nearly twice as fast as AVX2 does.
+//! A tile in AVX-512 registers, which makes the solve of a batch about 1.5 times as fast as AVX2 does.
 //!
 //! pulp has these instructions too, but turning them on would have faer compile each of its kernels once more.
 

@@ -13,7 +13,7 @@ pub(super) const GROUP: usize = 16;
 pub(super) const TILE: usize = 12;
 const HALF: usize = TILE / 2;
 /// A block of the matrix is this many output entries by `DEPTH` input entries, laid out as its rows are. A larger
-/// one is slower: the rows that are prefetched for it evict one another before they are copied.
+/// one is slower, probably because the rows that are prefetched for it evict one another before they are copied.
 pub(super) const STRIP: usize = 8 * TILE;
 pub(super) const DEPTH: usize = 128;
 

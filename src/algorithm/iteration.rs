@@ -1,0 +1,97 @@
+//! What the loop asks of an algorithm, and what it tells one.
+
+use super::batch::Batch;
+use super::denoising::PriorEnd;
+use crate::backend::{Allocation, Layout};
+use crate::error::Result;
+use crate::prior::learn::Learning;
+use crate::recursion::spectrum::Spectrum;
+use faer::Mat;
+
+/// An algorithm in progress. It starts from x₁ = 0 with every vector zero, and the solver owns the loop.
+pub(crate) trait Iteration {
+    /// One iteration. It leaves the denoiser's input in r and its output in x̂, with their scalars in each column.
+    fn step(&mut self, batch: &mut Batch<'_>, prior: &mut PriorEnd<'_>) -> Result<()>;
+
+    /// For an algorithm that runs on the host, a column's r and the variance of each of its reals.
+    fn belief_on_host(&self, _column: usize) -> Option<(&[f64], &[f64])> {
+        None
+    }
+}
+
+/// What an algorithm is told before its vectors exist.
+#[derive(Clone, Copy)]
+pub(crate) struct Setup<'a> {
+    pub spectrum: &'a Spectrum,
+    pub layout: &'a Layout,
+    /// A on all the reals of x, for an algorithm that [`Needs::Matrix`].
+    pub matrix: Option<&'a Mat<f64>>,
+    pub learning: Learning,
+    /// The number of entries in each band.
+    pub band_entries: &'a [f64],
+    pub columns: usize,
+    pub max_iterations: usize,
+    pub damping_length: Option<usize>,
+    pub inner_steps: usize,
+    pub double: bool,
+    /// Whether the signal is so long that memory is worth saving.
+    pub is_long: bool,
+    /// Trade speed for stability, because a first attempt has failed.
+    pub cautious: bool,
+}
+
+/// Declares an algorithm's vectors and sets up its scalars.
+pub(crate) type Begin = for<'a> fn(Setup<'a>, &mut Allocation) -> Box<dyn Iteration + 'a>;
+
+/// How much an algorithm has to know of A.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Needs {
+    Products,
+    /// A diagonal G.
+    Svd,
+    /// That, and the entries of A. Such an algorithm runs on the host, in f64.
+    Matrix,
+}
+
+/// All that the solver and the verdict know of an algorithm.
+pub(crate) struct Record {
+    pub begin: Begin,
+    /// What runs in its place under one Gaussian prior, where the linear stage alone is the solution.
+    pub lmmse: Option<Begin>,
+    pub needs: Needs,
+    /// Unless the caller sets a limit.
+    pub max_iterations: usize,
+    /// Whether each linear step builds on the ones before, so that it can lag behind an exact one.
+    pub has_memory: bool,
+    /// Whether the variance of r comes to the LMMSE one of the solver's spectrum.
+    pub reaches_lmmse_variance: bool,
+    /// Whether it solves for the LMMSE estimate to within rounding.
+    pub reaches_lmmse_estimate: bool,
+    /// What to tell the caller when it fails, if that is always the same.
+    pub remedy: Option<&'static str>,
+}
+
+impl Record {
+    /// An algorithm that needs only products, with no special property.
+    pub const fn new(begin: Begin) -> Self {
+        Self {
+            begin,
+            lmmse: None,
+            needs: Needs::Products,
+            max_iterations: 3000,
+            has_memory: false,
+            reaches_lmmse_variance: false,
+            reaches_lmmse_estimate: true,
+            remedy: None,
+        }
+    }
+
+    /// A memory algorithm.
+    pub const fn with_memory(begin: Begin, lmmse: Begin) -> Self {
+        Self { lmmse: Some(lmmse), has_memory: true, reaches_lmmse_variance: true, ..Self::new(begin) }
+    }
+
+    pub fn runs_on_host(&self) -> bool {
+        self.needs == Needs::Matrix
+    }
+}

@@ -1,0 +1,102 @@
+//! All that bears on a verdict, and the quantities that several parts of it share.
+
+use super::evidence::{Evidence, STANDARD_ERRORS};
+use super::status::Ending;
+use crate::algorithm::column::Column;
+use crate::algorithm::iteration::Record;
+use crate::recursion::spectrum::Spectrum;
+
+/// The share of the power of y that rounding and a binned spectrum may leave in the residual.
+pub(super) const ROUNDING: f64 = 1e-10;
+/// The residual's mean lies between σ²(M/N − α) and σ²M/N. It may be this many times their sum.
+const RESIDUAL_ALLOWANCE: f64 = 0.65;
+/// A weighted χ² stays below twice its mean and this.
+const CHI_SQUARED_TAIL: f64 = 24.0;
+/// The degrees of freedom, over N, that an estimated spectrum may overlook.
+const OVERLOOKED_FREEDOM: f64 = 0.03;
+
+/// In the solver's units.
+pub(crate) struct Case<'a> {
+    pub evidence: &'a Evidence,
+    /// The scalars of the best iterate.
+    pub state: &'a Column,
+    pub spectrum: &'a Spectrum,
+    pub algorithm: &'a Record,
+    pub ending: Ending,
+    pub iterations: usize,
+    /// The variance of r over what an exact linear stage would have given.
+    pub lag: f64,
+    /// The [`narrow_peak`](super::evidence::narrow_peak) of the last iterate.
+    pub last_peak: Option<f64>,
+    /// The caller's σ², even if the run learned its own.
+    pub stated_noise: Option<f64>,
+    /// Whether the prior says how large x is, which is then 1.
+    pub is_power_stated: bool,
+    /// Whether the prior is one Gaussian, so that x̂ is the LMMSE estimate.
+    pub is_gaussian: bool,
+    /// Whether many columns of A have a close likeness in another, and the run did nothing about it.
+    pub has_alike_columns: bool,
+    /// Whether y was all zeros.
+    pub is_silent: bool,
+}
+
+impl Case<'_> {
+    /// How far a mean square over N reals may stray by chance, relative to itself.
+    pub(super) fn sampling_allowance(&self) -> f64 {
+        STANDARD_ERRORS * (2.0 / self.evidence.reals).sqrt()
+    }
+
+    /// At a fixed point x̂ has used up Nα of the M degrees of freedom, and the residual is the noise in the rest.
+    pub(super) fn freedom(&self) -> f64 {
+        (self.spectrum.ratio - self.evidence.divergence).max(0.0)
+    }
+
+    /// How many reals of y are left to show the noise.
+    pub(super) fn spare_reals(&self) -> f64 {
+        self.freedom() * self.evidence.reals + self.state.noise.pure.count
+    }
+
+    /// The largest ‖y − Ax̂‖²/N that this noise variance explains.
+    pub(super) fn allowed_residual(&self, noise: f64) -> f64 {
+        let ratio = self.spectrum.ratio;
+        let usual = RESIDUAL_ALLOWANCE * (ratio + self.freedom()) + self.sampling_allowance() * ratio.sqrt();
+        let exact = 2.0 * self.freedom() + CHI_SQUARED_TAIL / self.evidence.reals + OVERLOOKED_FREEDOM;
+        noise * if self.is_exact() { exact.min(usual) } else { usual } + ROUNDING * self.state.energy
+    }
+
+    /// Whether x̂ is the LMMSE estimate under a stated noise, whose residual follows a known law.
+    pub(super) fn is_exact(&self) -> bool {
+        let is_finished = self.ending == Ending::Settled && self.algorithm.reaches_lmmse_estimate;
+        self.is_gaussian && !self.state.noise.is_learned && is_finished
+    }
+
+    /// Whether the linear stage can lag behind an exact one.
+    pub(super) fn has_memory(&self) -> bool {
+        self.algorithm.has_memory && !self.is_gaussian
+    }
+
+    /// The σ² that is certainly noise. What exceeds a stated one may be error, whatever was learned in its place.
+    pub(super) fn least_noise(&self) -> f64 {
+        let noise = self.state.noise;
+        self.stated_noise.map_or(noise.variance, |stated| stated.max(noise.floor).min(noise.variance))
+    }
+
+    /// The variance of r from noise of unit variance, when σ² is this.
+    pub(super) fn noise_gain(&self, noise: f64) -> f64 {
+        self.spectrum.noise_gain(noise, self.state.x_variance)
+    }
+
+    /// The variance of a narrow peak of the learned prior, if it could as well be noise.
+    pub(super) fn ambiguous_peak(&self) -> Option<f64> {
+        self.evidence.peak_variance.filter(|_| self.state.noise.can_hide(self.spectrum.ratio, self.evidence.reals))
+    }
+}
+
+/// A ratio as people would write it.
+pub(super) fn times(ratio: f64) -> String {
+    match ratio {
+        0.1..10.0 => format!("{ratio:.2} times"),
+        10.0..1e5 => format!("{ratio:.0} times"),
+        _ => format!("{ratio:.1e} times"),
+    }
+}

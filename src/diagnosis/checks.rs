@@ -1,0 +1,92 @@
+//! The checks that a converged result has passed. Each compares a statistic with its law under the model.
+
+use super::case::{Case, times};
+use super::evidence::{NEAR_IDENTITY, STANDARD_ERRORS};
+use super::status::Ending;
+
+pub(super) struct Check {
+    /// The statistic over its threshold: at most 1 if the check passes.
+    pub misfit: fn(&Case<'_>) -> f64,
+    /// What a failure means, for the caller.
+    pub finding: fn(&Case<'_>) -> String,
+}
+
+pub(super) const CHECKS: [Check; 5] = [
+    Check { misfit: residual, finding: unexplained_power },
+    Check { misfit: lag, finding: |_| "the iteration has not reached what an exact linear step gives".into() },
+    Check { misfit: pure_noise, finding: unreachable_power },
+    Check { misfit: spread, finding: |_| "the estimate's errors are larger than the iteration assumed".into() },
+    Check { misfit: posterior_width, finding: |_| "the estimate is far less certain than the prior expects".into() },
+];
+
+/// A residual that the predicted error would explain this share of is no evidence against that prediction.
+const RESIDUAL_FROM_ERROR: f64 = 0.2;
+
+/// Statistic: ‖y − Ax̂‖²/N. Law: σ² times a χ² with M − Nα degrees of freedom, over N.
+fn residual(case: &Case<'_>) -> f64 {
+    let share = if case.ending.is_at_rest() && !case.is_exact() { RESIDUAL_FROM_ERROR } else { 0.0 };
+    let from_error = share * case.spectrum.mass * case.evidence.posterior_variance;
+    case.evidence.residual / (case.allowed_residual(case.state.noise.variance) + from_error)
+}
+
+fn unexplained_power(case: &Case<'_>) -> String {
+    let excess = times(case.evidence.residual / (case.state.noise.variance * case.spectrum.ratio));
+    format!("the estimate leaves {excess} the noise's power of y unexplained")
+}
+
+/// How far behind an exact linear stage an iteration may come to a stall, and how far ahead of one it may seem to be.
+const LAG_ALLOWANCE: f64 = 3.0;
+
+/// Statistic: a memory algorithm's v^γ over an exact linear stage's. Law: it comes to 1 from above. Under a denoiser
+/// that is nearly the identity it can rest anywhere, with its error taken for noise if that is learned.
+fn lag(case: &Case<'_>) -> f64 {
+    let (is_learned, divergence) = (case.state.noise.is_learned, case.evidence.divergence);
+    match case.lag {
+        _ if !case.has_memory() => 0.0,
+        _ if is_learned && divergence > NEAR_IDENTITY => divergence / NEAR_IDENTITY,
+        lag if lag < 1.0 && is_learned => 1.0 / (lag * LAG_ALLOWANCE),
+        lag if case.ending == Ending::Stalled => lag / LAG_ALLOWANCE,
+        _ => 0.0,
+    }
+}
+
+/// How many times the stated σ² the pure noise may have, besides its sampling error.
+const PURE_NOISE_ALLOWANCE: f64 = 1.3;
+/// The share of the energy of y that rounding may leave outside the range of A.
+const PURE_ROUNDING: f64 = 1e-13;
+
+/// Statistic: the energy of the K reals of y that A cannot reach. Law: the stated σ² times a χ² with K degrees of
+/// freedom.
+pub(super) fn pure_noise(case: &Case<'_>) -> f64 {
+    let noise = case.state.noise;
+    if noise.is_learned || noise.pure.energy <= 0.0 {
+        return 0.0;
+    }
+    let count = PURE_NOISE_ALLOWANCE * noise.pure.count + STANDARD_ERRORS * (2.0 * noise.pure.count).sqrt();
+    noise.pure.energy / (noise.variance * count + PURE_ROUNDING * case.state.energy * case.evidence.reals)
+}
+
+fn unreachable_power(case: &Case<'_>) -> String {
+    let noise = case.state.noise;
+    let excess = times(noise.pure.energy / (noise.variance * noise.pure.count));
+    format!("the part of y that A cannot reach has {excess} the noise's power")
+}
+
+const SPREAD_ALLOWANCE: f64 = 1.5;
+
+/// Statistic: [`Evidence::spread`](super::evidence::Evidence::spread). Law: a mean of N terms of mean 1.
+fn spread(case: &Case<'_>) -> f64 {
+    case.evidence.spread.map_or(0.0, |spread| spread / (SPREAD_ALLOWANCE + case.sampling_allowance()))
+}
+
+const WIDTH_ALLOWANCE: f64 = 2.5;
+/// With less than this share of y to spare, x̂ would fit y under any noise, so the width is all that is left to check.
+const INTERPOLATING: f64 = 0.45;
+const INTERPOLATING_WIDTH_ALLOWANCE: f64 = 1.3;
+
+/// Statistic: the mean posterior variance over the MMSE of a stated prior at v^γ, less its sampling error. Law: 1.
+fn posterior_width(case: &Case<'_>) -> f64 {
+    let is_interpolating = case.spare_reals() < INTERPOLATING * case.spectrum.ratio * case.evidence.reals;
+    let allowance = if is_interpolating { INTERPOLATING_WIDTH_ALLOWANCE } else { WIDTH_ALLOWANCE };
+    case.evidence.excess_width.map_or(0.0, |width| width / allowance)
+}

@@ -1,0 +1,37 @@
+//! The least error that the evidence demands, whatever the posterior says. All of it is for one real of x.
+
+use super::case::{Case, ROUNDING};
+use super::checks;
+use super::status::Ending;
+
+/// The least share of y that an excess in the residual is spread over.
+const LEAST_FREE_SHARE: f64 = 0.25;
+
+/// The error that there would be on top, if a learned σ² were as large as y allows.
+pub(super) fn from_uncertain_noise(case: &Case<'_>) -> f64 {
+    let noise = case.state.noise;
+    let amplified = if noise.slack > 0.0 { noise.slack * case.noise_gain(noise.variance) } else { 0.0 };
+    let in_r = noise.r_slack.max(amplified).max(case.ambiguous_peak().unwrap_or(0.0));
+    (case.evidence.divergence * in_r).min(case.state.energy / case.spectrum.mass)
+}
+
+/// The error that there would be on top, if the residual that passed for rounding were more noise than was stated.
+fn from_overlooked_noise(case: &Case<'_>) -> f64 {
+    let (noise, rounding) = (case.state.noise, ROUNDING * case.state.energy);
+    let excess = (case.evidence.residual + rounding - case.allowed_residual(noise.variance)).min(rounding);
+    if noise.is_learned || excess <= 0.0 {
+        return 0.0;
+    }
+    let overlooked = excess / case.freedom().max(LEAST_FREE_SHARE * case.spectrum.ratio);
+    case.evidence.divergence * overlooked * case.noise_gain(noise.variance + overlooked)
+}
+
+/// `uncertain` is [`from_uncertain_noise`].
+pub(super) fn least_error(case: &Case<'_>, uncertain: f64) -> f64 {
+    let evidence = case.evidence;
+    let unexplained = (evidence.residual - case.allowed_residual(case.least_noise())).max(0.0);
+    let unrest = if case.ending == Ending::Stalled { case.state.posterior.movement } else { 0.0 };
+    let posterior = evidence.posterior_variance * checks::pure_noise(case).max(1.0);
+    let unknown = evidence.learning_error + uncertain + from_overlooked_noise(case);
+    (unexplained / case.spectrum.mass).max(posterior + unknown + unrest)
+}

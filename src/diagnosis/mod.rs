@@ -1,0 +1,11 @@
+//! The verdict on an estimate, from evidence that the caller has too: y, the model, and the denoiser's input r.
+
+pub(crate) mod case;
+mod checks;
+mod error_floor;
+pub(crate) mod evidence;
+pub(crate) mod status;
+#[cfg(test)]
+mod tests;
+pub(crate) mod verdict;
+mod warnings;

@@ -1,0 +1,3 @@
+//! How y comes from z = Ax.
+
+pub(crate) mod gaussian;

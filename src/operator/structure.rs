@@ -1,0 +1,123 @@
+//! An operator as a product of factors, and the questions that the solver asks about it.
+//!
+//! Nothing outside this folder looks at a factor by its position. A factor may hold products of its own, which makes
+//! an operator a tree.
+
+use super::Transform;
+use super::basis::SubBands;
+use super::chain::Chain;
+use super::factor::{Factor, compose_selections, lower};
+use crate::error::Result;
+use num_complex::Complex64;
+
+/// Factors in the order in which they act on x. There is at least one.
+#[derive(Clone)]
+pub(crate) struct Product(Vec<Factor>);
+
+/// A = S·Q, where Q has orthonormal rows and each row of S has at most one entry, so that AAᴴ is diagonal.
+pub(crate) struct OrthogonalRows {
+    /// Q.
+    pub orthonormal: Product,
+    /// For each row of S, the output of Q that it takes, and its gain.
+    pub selected: Vec<(u32, Complex64)>,
+    /// Whether Q is a DFT of something real, so that a real x gives it a Hermitian output.
+    pub is_fourier_of_real: bool,
+}
+
+/// A = matrix·B, for a dense or sparse matrix.
+pub(crate) struct StoredMatrix<'a> {
+    pub matrix: &'a Factor,
+    /// Whether there is no B, so that the matrix's columns are those of A.
+    pub is_whole: bool,
+    /// Whether B has orthonormal rows, so that AAᴴ is the matrix's own.
+    pub has_orthonormal_input: bool,
+}
+
+impl From<Factor> for Product {
+    fn from(factor: Factor) -> Self {
+        Self(vec![factor])
+    }
+}
+
+impl Product {
+    /// This product, and then `later` on its output.
+    pub fn then(&self, later: &Self) -> Self {
+        Self([self.0.as_slice(), &later.0].concat())
+    }
+
+    fn first(&self) -> &Factor {
+        &self.0[0]
+    }
+
+    fn last(&self) -> (&Factor, &[Factor]) {
+        self.0.split_last().expect("a product has a factor")
+    }
+
+    pub fn shape(&self) -> (usize, usize) {
+        (self.last().0.shape().0, self.first().shape().1)
+    }
+
+    /// The factors' names, as the product is written.
+    pub fn names(&self) -> Vec<&'static str> {
+        self.0.iter().rev().map(Factor::name).collect()
+    }
+
+    pub fn is_complex(&self) -> bool {
+        self.0.iter().any(Factor::is_complex)
+    }
+
+    /// Whether it calls the caller's code.
+    pub fn is_matrix_free(&self) -> bool {
+        self.0.iter().any(|factor| matches!(factor, Factor::MatrixFree { .. }))
+    }
+
+    /// A chain that equals the product times the scale returned, for a signal of `parts` planes.
+    pub fn lower(&self, parts: usize) -> Result<(Chain, f64)> {
+        lower(&self.0, parts)
+    }
+
+    /// The sub-bands of x, if it holds coefficients in a basis.
+    pub fn sub_bands(&self) -> Option<SubBands> {
+        let &Factor::Basis { basis, height, width } = self.first() else { return None };
+        Some(SubBands::new(basis, height, width))
+    }
+
+    /// If each output is a multiple of one entry of x, that entry and the gain.
+    pub fn selection(&self) -> Option<Vec<(u32, Complex64)>> {
+        self.0.iter().all(Factor::is_selection).then(|| compose_selections(&self.0, self.shape().1))
+    }
+
+    /// The paper's ΣΠF, and anything else of that form.
+    pub fn orthogonal_rows(&self) -> Option<OrthogonalRows> {
+        let last = self.0.iter().rposition(|factor| !factor.is_selection())?;
+        let (head, tail) = self.0.split_at(last + 1);
+        let is_fourier = matches!(head[last], Factor::Transform(Transform::Dft | Transform::Idft, _));
+        head.iter().all(Factor::has_orthonormal_rows).then(|| OrthogonalRows {
+            orthonormal: Self(head.to_vec()),
+            selected: compose_selections(tail, head[last].shape().0),
+            is_fourier_of_real: is_fourier && !head[..last].iter().any(Factor::is_complex),
+        })
+    }
+
+    /// The matrix that gives y, if it is stored.
+    pub fn stored_matrix(&self) -> Option<StoredMatrix<'_>> {
+        let (matrix, earlier) = self.last();
+        matches!(matrix, Factor::Dense(_) | Factor::Sparse(_)).then(|| StoredMatrix {
+            matrix,
+            is_whole: earlier.is_empty(),
+            has_orthonormal_input: earlier.iter().all(Factor::has_orthonormal_rows),
+        })
+    }
+
+    /// The same product with another [`stored_matrix`](Self::stored_matrix).
+    pub fn with_stored_matrix(&self, matrix: Factor) -> Self {
+        Self([self.last().1, &[matrix]].concat())
+    }
+
+    /// Whether x is transformed and later sent through a sparse matrix, as in multicarrier transmission.
+    pub fn is_transform_before_sparse_channel(&self) -> bool {
+        matches!(self.first(), Factor::Transform(..))
+            && self.0.iter().any(|factor| matches!(factor, Factor::Sparse(_)))
+            && !self.is_matrix_free()
+    }
+}

@@ -1,0 +1,15 @@
+//! Brings A and y into the form that the algorithms assume: unit scale, balanced columns, and a known spectrum.
+
+pub(crate) mod balance;
+pub(crate) mod coherence;
+mod constant;
+pub(crate) mod explicit;
+pub(crate) mod host_products;
+mod lanczos;
+pub(crate) mod plan;
+mod reduction;
+pub(crate) mod right_hand_side;
+mod rotation;
+pub(crate) mod spectrum;
+mod stored;
+pub(crate) mod system;

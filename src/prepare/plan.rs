@@ -1,0 +1,135 @@
+//! What is worked out once for an operator and kept between solves: its systems, spectra and back ends.
+
+use super::balance::Balance;
+use super::constant::Constant;
+use super::explicit::Explicit;
+use super::spectrum::{self, SpectrumMethod};
+use super::system::System;
+use super::{lanczos, rotation};
+use crate::backend::gpu::{Gpu, GpuBackend};
+use crate::backend::{Backend, cpu};
+use crate::error::{Result, ensure};
+use crate::problem::{Parts, Problem};
+use crate::recursion::spectrum::Spectrum;
+use faer::Mat;
+
+/// The least σ²/v for which a spectrum is estimated when that is not known ahead.
+const UNKNOWN_NOISE: f64 = 1e-4;
+
+/// Where vectors live.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Device {
+    Single,
+    Double,
+    Gpu,
+}
+
+/// What an attempt needs of the plan.
+pub(crate) struct Request<'a> {
+    /// Whether G must be diagonal.
+    pub diagonal: bool,
+    /// Whether the system is needed as a real matrix.
+    pub matrix: bool,
+    pub spectrum: SpectrumMethod,
+    pub seed: u64,
+    pub device: Device,
+    pub gpu: Option<&'a Gpu>,
+}
+
+/// One system, with whatever has been made for it so far.
+pub(crate) struct Prepared {
+    pub system: System,
+    pub spectrum: Option<Spectrum>,
+    pub constant: Option<Constant>,
+    pub backends: [Option<Box<dyn Backend>>; 3],
+    /// The system as a real matrix, for expectation propagation.
+    pub matrix: Option<Mat<f64>>,
+}
+
+pub(crate) struct Plan {
+    pub parts: Parts,
+    /// The operator as given, and rotated so that G is diagonal if it was not already.
+    given: Prepared,
+    rotated: Option<Prepared>,
+    /// Products spent on preparation that no solve has reported yet.
+    pub products: usize,
+}
+
+impl Prepared {
+    fn new(system: System) -> Self {
+        Self { system, spectrum: None, constant: None, backends: [None, None, None], matrix: None }
+    }
+
+    fn backend(&mut self, device: Device, gpu: Option<&Gpu>) -> Result<&mut dyn Backend> {
+        let layout = &self.system.layout;
+        let slot = &mut self.backends[device as usize];
+        let backend = match (slot.take(), gpu) {
+            (Some(backend), _) => backend,
+            (None, Some(gpu)) if device == Device::Gpu => Box::new(GpuBackend::new(gpu, layout)?),
+            (None, _) => cpu::build(layout, device == Device::Double)?,
+        };
+        Ok(&mut **slot.insert(backend))
+    }
+}
+
+impl Plan {
+    /// A large mean is left in the matrix if the first attempt is `on_host`, where it does no harm.
+    pub fn new(problem: &Problem, parts: Parts, on_host: bool) -> Result<Self> {
+        // A Gaussian prior is indifferent to the shape of A, and given eigenvalues are those of A as it stands.
+        let may_change = !problem.prior.profile().is_gaussian && problem.eigenvalues.is_none();
+        let allowed = Balance { mean: may_change && !on_host, columns: may_change };
+        ensure!(
+            problem.eigenvalues.is_none() || parts.signal == 2 || !problem.operator.is_complex(),
+            "a real signal under a complex operator has other eigenvalues than AAᴴ: leave them out"
+        );
+        let system = System::prepare(&problem.operator, parts, allowed)?;
+        Ok(Self { parts, given: Prepared::new(system), rotated: None, products: 0 })
+    }
+
+    pub fn system(&self) -> &System {
+        &self.given.system
+    }
+
+    /// σ² in the solver's units, if that does not depend on y.
+    pub fn stated_noise(&self, problem: &Problem) -> Option<f64> {
+        let variance = problem.noise_variance.filter(|_| !problem.prior.unknowns().any())?;
+        let unit = problem.prior.natural_units(self.parts.signal).unit;
+        Some(((variance / self.parts.measurement as f64).sqrt() * self.system().gain / unit).powi(2))
+    }
+
+    pub fn forget_gpu(&mut self) {
+        for prepared in [Some(&mut self.given), self.rotated.as_mut()].into_iter().flatten() {
+            prepared.backends[Device::Gpu as usize] = None;
+        }
+    }
+
+    /// The system that an attempt runs on, with everything it needs in place.
+    pub fn ready(&mut self, problem: &Problem, request: &Request<'_>) -> Result<&mut Prepared> {
+        let rho = self.stated_noise(problem).unwrap_or(UNKNOWN_NOISE).max(1e-8);
+        let prepared = match &mut self.rotated {
+            _ if !request.diagonal || self.given.system.layout.eigenvalues.is_some() => &mut self.given,
+            Some(rotated) => rotated,
+            rotated => rotated.insert(Prepared::new(rotation::rotated(&self.given.system)?)),
+        };
+        prepared.backend(request.device, request.gpu)?;
+        let system = &prepared.system;
+        if prepared.matrix.is_none() && (request.matrix || system.is_coherent) {
+            prepared.matrix = Some(Explicit::in_reals(&system.layout.chain).matrix(&system.layout.chain)?);
+        }
+        if prepared.spectrum.is_none() {
+            let method = if request.diagonal { SpectrumMethod::Exact } else { request.spectrum };
+            prepared.spectrum = spectrum::exact(system, problem.eigenvalues.as_deref(), method)?;
+        }
+        if prepared.spectrum.is_none() {
+            let backend = prepared.backends[request.device as usize].as_deref_mut().expect("it was just built");
+            let (spectrum, products) = lanczos::estimate(backend, system, rho, request.seed)?;
+            prepared.spectrum = Some(spectrum);
+            self.products += products;
+        }
+        if prepared.constant.is_none() && Constant::is_needed(&problem.prior, system) {
+            prepared.constant = Some(Constant::new(system)?);
+            self.products += Constant::PRODUCTS;
+        }
+        Ok(prepared)
+    }
+}

@@ -1,0 +1,86 @@
+//! The maps that carry y to the measurements of a prepared system. Each leaves white noise white, or lessens it.
+
+use crate::columns::{entry, planar};
+use crate::operator::dense::DenseMatrix;
+use num_complex::Complex64;
+use std::sync::Arc;
+
+/// The place of a measurement that holds no signal.
+pub(super) const DROPPED: u32 = u32::MAX;
+
+#[derive(Clone)]
+pub(crate) enum Reduction {
+    /// Moves each measurement to its place among `len`, after multiplying it by its phase if there are phases.
+    Scatter {
+        places: Arc<[u32]>,
+        phases: Option<Arc<[Complex64]>>,
+        len: usize,
+    },
+    RealPart,
+    /// For a real signal under the DFT with these gains: pools each frequency with its mirror image.
+    Hermitian(Arc<[f64]>),
+    /// Scales the part of y along a unit vector.
+    Shrink {
+        direction: Arc<[Complex64]>,
+        factor: f64,
+    },
+    /// Multiplies by a matrix with orthonormal rows. A real one that is as wide as both planes takes them as one.
+    Rotate(DenseMatrix),
+}
+
+/// The gain of frequency k once it is pooled with −k.
+pub(super) fn pooled_gain(gains: &[f64], k: usize) -> f64 {
+    gains[k].hypot(gains[(gains.len() - k) % gains.len()]) * std::f64::consts::FRAC_1_SQRT_2
+}
+
+impl Reduction {
+    /// Maps planar y of `parts` planes. Returns the result, its planes, and the energy left behind as pure noise.
+    pub fn apply(&self, y: &[f64], parts: usize) -> (Vec<f64>, usize, f64) {
+        let count = y.len() / parts;
+        let at = |place: usize| entry(y, count, place);
+        match self {
+            Self::Scatter { places, phases, len } => {
+                let (mut moved, mut lost) = (vec![0.0; len * parts], 0.0);
+                for (from, &to) in places.iter().enumerate() {
+                    let value = phases.as_ref().map_or(at(from), |phases| phases[from] * at(from));
+                    if to == DROPPED {
+                        lost += at(from).norm_sqr();
+                    } else {
+                        (0..parts).for_each(|part| moved[part * len + to as usize] = [value.re, value.im][part]);
+                    }
+                }
+                (moved, parts, lost)
+            }
+            Self::RealPart => (y[..count].to_vec(), 1, y[count..].iter().map(|value| value * value).sum()),
+            Self::Hermitian(gains) => {
+                let signal = |k: usize| {
+                    let (mirror, pooled) = ((count - k) % count, pooled_gain(gains, k));
+                    let sum = gains[k] * at(k) + gains[mirror] * at(mirror).conj();
+                    if pooled > 0.0 { sum / (2.0 * pooled * pooled) } else { Complex64::ZERO }
+                };
+                let lost = (0..count).map(|k| (at(k) - gains[k] * signal(k)).norm_sqr()).sum();
+                (planar((0..count).map(|k| pooled_gain(gains, k) * signal(k)), 2), 2, lost)
+            }
+            Self::Shrink { direction, factor } => {
+                let along: Complex64 = direction.iter().enumerate().map(|(k, q)| q.conj() * at(k)).sum();
+                (planar((0..count).map(|k| at(k) - (1.0 - factor) * along * direction[k]), parts), parts, 0.0)
+            }
+            Self::Rotate(matrix) => {
+                let parts = y.len() / matrix.columns;
+                let mut rest: Vec<Complex64> = (0..matrix.columns).map(|k| entry(y, matrix.columns, k)).collect();
+                let mut rotated = vec![Complex64::ZERO; matrix.rows];
+                for (row, sum) in rotated.iter_mut().enumerate() {
+                    matrix.visit_row(row, |k, weight| *sum += weight * rest[k]);
+                }
+                let mut lost = 0.0;
+                if matrix.rows < matrix.columns {
+                    for (row, sum) in rotated.iter().enumerate() {
+                        matrix.visit_row(row, |k, weight| rest[k] -= weight.conj() * sum);
+                    }
+                    lost = rest.iter().map(Complex64::norm_sqr).sum();
+                }
+                (planar(rotated.into_iter(), parts), parts, lost)
+            }
+        }
+    }
+}

@@ -1,0 +1,211 @@
+//! An operator prepared for the algorithms: of unit scale, balanced, and with a diagonal G where that is free.
+
+use super::balance::{Balance, balance, level_constant_column};
+use super::coherence::is_coherent;
+use super::host_products::HostProducts;
+use super::reduction::{DROPPED, Reduction, pooled_gain};
+use crate::array::{Values, root_mean_square};
+use crate::backend::Layout;
+use crate::columns::{entry, planar};
+use crate::error::{Result, ensure};
+use crate::likelihood::gaussian::residual::PureNoise;
+use crate::operator::Operator;
+use crate::operator::chain::{Chain, Space, Stage};
+use crate::operator::factor::Factor;
+use crate::operator::structure::{OrthogonalRows, Product};
+use crate::problem::Parts;
+use crate::recursion::spectrum::Spectrum;
+use crate::sparse::SparseMatrix;
+use num_complex::Complex64;
+use std::sync::Arc;
+
+/// The chain is `gain`·R·A·D⁻¹, for the reductions R and the column scales D. Its unknown is Dx.
+#[derive(Clone)]
+pub(crate) struct System {
+    pub layout: Layout,
+    pub gain: f64,
+    pub reductions: Vec<Reduction>,
+    /// The entries of x that A sees at all, if that is not all of them.
+    pub kept_columns: Option<Vec<usize>>,
+    /// The reals of y that remain after the reductions.
+    pub measurements: usize,
+    /// How many reals each of the layout's eigenvalues stands for.
+    pub multiplicity: usize,
+    /// tr G/N, if known.
+    pub mass: Option<f64>,
+    /// Whether many columns of A have a close likeness in another.
+    pub is_coherent: bool,
+    /// What was done to A, for people to read.
+    pub notes: Vec<String>,
+}
+
+pub(super) const ZERO_OPERATOR: &str = "the operator is zero, so y says nothing about x";
+
+impl System {
+    pub fn prepare(operator: &Operator, parts: Parts, allowed: Balance) -> Result<Self> {
+        let product = &operator.product;
+        // A real signal's DFT is symmetric, and any other complex transform mixes its rows in an unknown way.
+        let stays_orthogonal =
+            |rows: &OrthogonalRows| parts.signal == 2 || !rows.orthonormal.is_complex() || rows.is_fourier_of_real;
+        let mut system = if let Some(rows) = product.orthogonal_rows().filter(stays_orthogonal) {
+            Self::row_orthogonal(rows, parts)?
+        } else if let Some(selected) = product.selection() {
+            Self::general(&selection_as_matrix(operator, &selected)?, parts, allowed)?
+        } else {
+            Self::general(product, parts, allowed)?
+        };
+        if parts.measurement > system.layout.chain.measurement().parts {
+            system.reductions.push(Reduction::RealPart);
+        }
+        if let Some(bands) = product.sub_bands() {
+            system.layout.bands = bands.offsets();
+        }
+        Ok(system)
+    }
+
+    fn new(chain: Chain, gain: f64, reductions: Vec<Reduction>) -> Self {
+        Self {
+            gain,
+            reductions,
+            kept_columns: None,
+            measurements: chain.measurement().reals(),
+            multiplicity: 1,
+            mass: None,
+            is_coherent: false,
+            notes: Vec::new(),
+            layout: Layout { bands: vec![0, chain.signal.len], chain, eigenvalues: None, scales: None },
+        }
+    }
+
+    /// ΣΠF and its like. Measurements are held in F's own order with a gain of zero where there is none, so the loop
+    /// needs no gather, and G is diagonal.
+    fn row_orthogonal(rows: OrthogonalRows, parts: Parts) -> Result<Self> {
+        let OrthogonalRows { orthonormal, selected: outputs, .. } = rows;
+        let is_hermitian = parts.signal == 1 && orthonormal.is_complex();
+        let ((mut chain, head_scale), len) = (orthonormal.lower(parts.signal)?, orthonormal.shape().0);
+        let size = root_mean_square(|| outputs.iter().map(|output| output.1));
+        ensure!(size > 0.0, "{ZERO_OPERATOR}");
+        let scale = (chain.signal.len as f64 / outputs.len() as f64).sqrt() / size;
+
+        let mut gains = vec![0.0; len];
+        let is_seen = |gain: Complex64| gain.norm() * scale > 1e-15;
+        outputs
+            .iter()
+            .filter(|output| is_seen(output.1))
+            .for_each(|&(at, gain)| gains[at as usize] = scale * gain.norm());
+        let has_phases = outputs.iter().any(|(_, gain)| gain.im != 0.0 || gain.re < 0.0);
+        let mut reductions = vec![Reduction::Scatter {
+            places: outputs.iter().map(|&(at, gain)| if is_seen(gain) { at } else { DROPPED }).collect(),
+            phases: has_phases.then(|| outputs.iter().map(|(_, gain)| Complex64::cis(-gain.arg())).collect()),
+            len,
+        }];
+        if is_hermitian {
+            let pooled = (0..len).map(|k| pooled_gain(&gains, k)).collect();
+            reductions.push(Reduction::Hermitian(std::mem::replace(&mut gains, pooled).into()));
+        }
+        let eigenvalues: Vec<f64> = gains.iter().map(|gain| gain * gain).collect();
+        match chain.stages.last_mut() {
+            Some(Stage::Transform { len: run, gains: fused, .. }) if *run == len => {
+                *fused = Some(gains.into());
+            }
+            _ => chain.stages.push(Stage::Diagonal(gains.into())),
+        }
+        let mut system = Self::new(chain, head_scale * scale, reductions);
+        system.set_eigenvalues(eigenvalues, parts.signal);
+        Ok(system)
+    }
+
+    fn general(product: &Product, parts: Parts, allowed: Balance) -> Result<Self> {
+        let balanced = balance(product, allowed)?;
+        let balanced = if allowed.columns { level_constant_column(balanced)? } else { balanced };
+        let (chain, gain) = balanced.product.lower(parts.signal)?;
+        let stored = balanced.product.stored_matrix();
+        // Lowering gave the matrix columns of unit mean square.
+        let mass = stored.as_ref().filter(|stored| stored.has_orthonormal_input);
+        let mass = mass.map(|stored| stored.matrix.shape().1 as f64 / chain.signal.len as f64);
+        let whole = stored.filter(|stored| stored.is_whole).map(|stored| stored.matrix);
+        let is_coherent = allowed.columns && whole.is_some_and(is_coherent);
+        let is_diagonal = whole.is_some_and(is_selection) && chain.measurement().parts == parts.signal;
+        let rows = chain.measurement().len;
+        let mut system = Self::new(chain, gain, balanced.reductions);
+        system.layout.scales = balanced.scales;
+        let mut system =
+            Self { kept_columns: balanced.kept_columns, notes: balanced.notes, mass, is_coherent, ..system };
+        if is_diagonal {
+            let ones = planar((0..system.signal().len).map(|_| Complex64::ONE), parts.signal);
+            let gains = HostProducts::new(&system.layout.chain)?.forward(&ones)?;
+            system.set_eigenvalues((0..rows).map(|row| entry(&gains, rows, row).norm_sqr()).collect(), parts.signal);
+        }
+        Ok(system)
+    }
+
+    /// Declares G diagonal with these eigenvalues, each of which stands for `multiplicity` reals.
+    pub fn set_eigenvalues(&mut self, eigenvalues: Vec<f64>, multiplicity: usize) {
+        self.multiplicity = multiplicity;
+        self.measurements = multiplicity * eigenvalues.iter().filter(|&&value| value > 0.0).count();
+        self.mass = Some(eigenvalues.iter().sum::<f64>() * multiplicity as f64 / self.signal().reals() as f64);
+        self.layout.eigenvalues = Some(eigenvalues);
+    }
+
+    pub fn signal(&self) -> Space {
+        self.layout.chain.signal
+    }
+
+    /// Multiply-adds in one product, roughly.
+    pub fn product_cost(&self) -> f64 {
+        let chain = &self.layout.chain;
+        let cost = |stage: &Stage| match stage {
+            Stage::Dense { matrix, .. } => (matrix.rows * matrix.columns) as f64,
+            Stage::Sparse { matrix, .. } => 4.0 * matrix.values.len() as f64,
+            _ => 20.0 * chain.signal.len as f64,
+        };
+        let planes = |stage: &Stage| (chain.signal.parts * (1 + usize::from(stage.is_complex()))) as f64;
+        chain.stages.iter().map(|stage| cost(stage) * planes(stage)).sum()
+    }
+
+    /// M/N.
+    pub fn ratio(&self) -> f64 {
+        self.measurements as f64 / self.signal().reals() as f64
+    }
+
+    /// The spectrum, from eigenvalues of the chain's G that each stand for `multiplicity` reals.
+    pub fn spectrum(&self, eigenvalues: &[f64], multiplicity: usize) -> Result<Spectrum> {
+        ensure!(eigenvalues.iter().any(|&value| value > 0.0), "{ZERO_OPERATOR}");
+        Ok(Spectrum::exact(eigenvalues, multiplicity as f64 / self.signal().reals() as f64, self.ratio()))
+    }
+
+    /// d_j for the real at this place of a planar column.
+    pub fn scale(&self, place: usize) -> f64 {
+        self.layout.scales.as_ref().map_or(1.0, |scales| scales[place % scales.len()])
+    }
+
+    /// Carries planar y into the system. What is left behind is pure noise.
+    pub fn reduce(&self, mut y: Vec<f64>, mut parts: usize) -> (Vec<f64>, PureNoise) {
+        let mut pure = PureNoise { energy: 0.0, count: y.len().saturating_sub(self.measurements) as f64 };
+        y.iter_mut().for_each(|value| *value *= self.gain);
+        for reduction in &self.reductions {
+            let lost;
+            (y, parts, lost) = reduction.apply(&y, parts);
+            pure.energy += lost;
+        }
+        // Exact zeros, or rounding errors alone, mean that nothing was measured there.
+        let is_empty = pure.count == 0.0 || pure.energy <= 1e-26 * y.iter().map(|value| value * value).sum::<f64>();
+        (y, if is_empty { PureNoise::default() } else { pure })
+    }
+}
+
+/// Whether this is a sparse matrix with one entry in each row and at most one in each column, so that G is diagonal.
+fn is_selection(factor: &Factor) -> bool {
+    let Factor::Sparse(matrix) = factor else { return false };
+    let mut is_taken = vec![false; factor.shape().1];
+    matrix.row_starts.windows(2).all(|row| row[1] - row[0] == 1)
+        && matrix.column_indices.iter().all(|&column| !std::mem::replace(&mut is_taken[column as usize], true))
+}
+
+/// A product of selections alone mixes nothing, and is handled as any other stored matrix is.
+fn selection_as_matrix(operator: &Operator, outputs: &[(u32, Complex64)]) -> Result<Product> {
+    let rows: Vec<usize> = (0..outputs.len()).collect();
+    let columns: Vec<usize> = outputs.iter().map(|output| output.0 as usize).collect();
+    let values = Values::collect(operator.is_complex(), outputs.iter().map(|output| output.1));
+    Ok(Factor::Sparse(Arc::new(SparseMatrix::from_triplets(operator.shape(), &rows, &columns, values)?)).into())
+}

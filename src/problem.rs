@@ -1,0 +1,98 @@
+//! The model that the caller states: the operator, the prior and the likelihood.
+
+use crate::columns::Columns;
+use crate::error::{Result, ensure};
+use crate::operator::Operator;
+use crate::operator::basis::Basis;
+use crate::prior::Prior;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Problem {
+    /// Once validated, it includes the basis, and so takes the coefficients of x.
+    pub operator: Operator,
+    pub prior: Prior,
+    /// σ², unless it is to be learned.
+    pub noise_variance: Option<f64>,
+    pub basis: Option<(Basis, (usize, usize))>,
+    pub real_signal: bool,
+    /// Those of AAᴴ, if the caller knows them.
+    pub eigenvalues: Option<Vec<f64>>,
+}
+
+/// The planes of x and of y: one if real, two if complex.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Parts {
+    pub signal: usize,
+    pub measurement: usize,
+}
+
+impl Problem {
+    pub fn new(operator: Operator) -> Self {
+        Self {
+            operator,
+            prior: Prior::default(),
+            noise_variance: None,
+            basis: None,
+            real_signal: false,
+            eigenvalues: None,
+        }
+    }
+
+    pub fn validated(mut self) -> Result<Self> {
+        let (rows, columns) = self.operator.shape();
+        if let Some(variance) = self.noise_variance {
+            ensure!(
+                variance >= 0.0 && variance.is_finite(),
+                "the noise variance must be finite and not negative, but is {variance}"
+            );
+        }
+        ensure!(
+            !(self.real_signal && self.prior.is_complex() == Some(true)),
+            "the signal cannot be real under the complex prior {}",
+            self.prior.name()
+        );
+        if let Some(eigenvalues) = &self.eigenvalues {
+            check_eigenvalues(eigenvalues, (rows, columns))?;
+        }
+        if let Some((basis, (height, width))) = self.basis {
+            ensure!(
+                height.checked_mul(width) == Some(columns),
+                "a shape of {height}×{width} does not have the {columns} entries that the operator takes"
+            );
+            self.operator = self.operator.times(&Operator::basis(basis, (height, width))?)?;
+        }
+        Ok(self)
+    }
+
+    /// Whether x and y are complex, for this y.
+    pub fn parts(&self, y: Columns<'_>) -> Result<Parts> {
+        let is_complex = self.operator.is_complex() || y.values.is_complex();
+        let stated = self.prior.is_complex();
+        ensure!(
+            is_complex || stated != Some(true),
+            "the {} prior is complex, but both A and y are real",
+            self.prior.name()
+        );
+        let is_signal_complex = !self.real_signal && stated.unwrap_or(is_complex);
+        Ok(Parts { signal: 1 + usize::from(is_signal_complex), measurement: 1 + usize::from(is_complex) })
+    }
+}
+
+/// Rounding may leave a zero eigenvalue slightly negative.
+pub(crate) fn check_eigenvalues(eigenvalues: &[f64], (rows, columns): (usize, usize)) -> Result<()> {
+    ensure!(
+        eigenvalues.len() == rows || eigenvalues.len() == columns,
+        "a {rows}×{columns} operator has {} eigenvalues, but {} were given",
+        rows.min(columns),
+        eigenvalues.len()
+    );
+    let largest = eigenvalues.iter().copied().fold(0.0, f64::max);
+    for (at, value) in eigenvalues.iter().enumerate() {
+        ensure!(
+            value.is_finite() && *value >= -1e-6 * largest,
+            "eigenvalue {at} is {value}: each must be finite and not negative"
+        );
+    }
+    ensure!(largest > 0.0, "every eigenvalue is zero");
+    Ok(())
+}

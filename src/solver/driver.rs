@@ -1,0 +1,151 @@
+//! The one loop, around any algorithm: step, record, keep the best iterate, and tell the observer.
+
+use super::outcome::{Iterate, Outcome};
+use super::run::Run;
+use super::scoring::Scored;
+use super::solution::Progress;
+use super::watcher::Watcher;
+use crate::algorithm::batch::{Batch, Common};
+use crate::algorithm::iteration::Iteration;
+use crate::backend::{Allocation, Backend, GpuTraffic, Measure, Vector};
+use crate::diagnosis::evidence::narrow_peak;
+use crate::error::Result;
+use crate::estimator::Estimator;
+use crate::prepare::right_hand_side::RightHandSide;
+use crate::prior::entrywise::EntrywisePrior;
+use crate::prior::learn::Learning;
+use crate::prior::model::Model;
+
+/// An algorithm with the vectors that it and the loop use.
+pub(super) struct Workspace<'a> {
+    pub allocation: Allocation,
+    pub common: Common,
+    /// The r of the best iterate so far.
+    best: Vector,
+    truth: Option<Vector>,
+    band_entries: &'a [f64],
+    iteration: Box<dyn Iteration + 'a>,
+}
+
+impl<'a> Workspace<'a> {
+    pub fn new(run: &Run<'a>, columns: usize, model: &Model, band_entries: &'a [f64], has_truth: bool) -> Self {
+        let mut allocation = Allocation { components: model.components().len(), ..Allocation::default() };
+        let (common, best) = (Common::new(&mut allocation), allocation.signal());
+        let truth = has_truth.then(|| allocation.signal());
+        let begin = run.lmmse().unwrap_or(run.strategy.record().begin);
+        let iteration = begin(run.setup(columns, band_entries), &mut allocation);
+        Self { allocation, common, best, truth, band_entries, iteration }
+    }
+}
+
+/// Iterates a batch to its end. `truths` holds each column's true x in the solver's units, or is empty.
+pub(super) fn iterate(
+    run: &Run<'_>,
+    backend: &mut dyn Backend,
+    workspace: Workspace<'_>,
+    sides: &mut [RightHandSide],
+    truths: Vec<f64>,
+    watcher: &mut Watcher<'_>,
+) -> Result<(Vec<Outcome>, GpuTraffic)> {
+    let Workspace { allocation, common, best, truth, band_entries, mut iteration } = workspace;
+    backend.allocate(allocation, sides.len())?;
+    // Only a refinement needs y on the host again.
+    let take_y =
+        |side: &mut RightHandSide| if run.system.is_coherent { side.y.clone() } else { std::mem::take(&mut side.y) };
+    backend.upload(common.y, &sides.iter_mut().flat_map(take_y).collect::<Vec<_>>());
+    if let Some(truth) = truth {
+        backend.upload(truth, &truths);
+    }
+    drop(truths);
+
+    let mut outcomes: Vec<Outcome> = sides.iter().map(|side| Outcome::new(run, side, band_entries.len())).collect();
+    let columns = outcomes.iter().map(|outcome| outcome.state.clone()).collect();
+    let models = outcomes.iter().flat_map(|outcome| outcome.models.clone()).collect();
+    let traffic_before = backend.traffic();
+    let mut batch = Batch::new(backend, run.shared(), common, columns);
+    // The LMMSE iteration learns its Gaussian by itself.
+    let learning = if run.lmmse().is_some() { Learning::default() } else { run.learning() };
+    let prior = EntrywisePrior::new(models, learning, band_entries, batch.shared.reals);
+    let mut prior = Scored::new(Box::new(prior), &batch, truth);
+
+    let mut active: Vec<bool> = batch.columns.iter().map(|column| column.active).collect();
+    let mut is_best = vec![false; sides.len()];
+    let mut has_changed = active.contains(&false);
+    while !watcher.is_cancelled && active.contains(&true) {
+        if std::mem::take(&mut has_changed) {
+            batch.backend.set_active(&active);
+        }
+        iteration.step(&mut batch, &mut prior)?;
+        if run.strategy.record().runs_on_host() {
+            prior.score_now(&mut batch)?;
+        }
+        batch.iteration += 1;
+        let products = batch.products;
+        for (at, column) in batch.active() {
+            let (error, belief_on_host) = (prior.error(at), iteration.belief_on_host(at));
+            let iterate = Iterate { column, models: prior.models(at), belief_on_host, products, error };
+            let decision = outcomes[at].record(run, iterate);
+            (is_best[at], active[at]) = (decision.is_best, !decision.is_last);
+            has_changed |= decision.is_last;
+        }
+        batch.mix(best, [common.r, best], |at, _| [f64::from(is_best[at]), f64::from(!is_best[at])]);
+        batch.columns.iter_mut().zip(&active).for_each(|(column, &active)| column.active = active);
+        let finished = watcher.finished_columns + active.iter().filter(|&&active| !active).count();
+        let columns = watcher.columns;
+        watcher.tell(|| progress(run, &outcomes, finished, columns));
+    }
+    outcomes.iter_mut().enumerate().for_each(|(at, outcome)| outcome.last_peak = narrow_peak(prior.models(at)));
+
+    let traffic = backend.traffic().since(traffic_before);
+    backend.set_active(&vec![true; sides.len()]);
+    hand_out(backend.download(best)?, &mut outcomes);
+    if run.is_long() {
+        keep_only_common(backend, common, sides.len())?;
+    }
+    Ok((outcomes, traffic))
+}
+
+fn progress(run: &Run<'_>, outcomes: &[Outcome], finished_columns: usize, columns: usize) -> Progress {
+    let latest = || outcomes.iter().filter_map(|outcome| outcome.trace.last());
+    Progress {
+        algorithm: run.strategy.algorithm,
+        iteration: latest().map(|point| point.iteration).max().unwrap_or(0),
+        max_iterations: run.max_iterations(),
+        predicted_mse: latest().map(|point| point.predicted_mse).sum::<f64>() / latest().count().max(1) as f64,
+        finished_columns,
+        columns,
+    }
+}
+
+/// Gives each outcome its column of the best r, unless it has one from the host. The first is not copied.
+fn hand_out(mut best: Vec<f64>, outcomes: &mut [Outcome]) {
+    let reals = best.len() / outcomes.len();
+    for (at, outcome) in outcomes.iter_mut().enumerate().rev() {
+        let r = if at == 0 { std::mem::take(&mut best) } else { best.split_off(at * reals) };
+        if outcome.r.is_empty() {
+            outcome.r = r;
+        }
+    }
+}
+
+/// Frees the algorithm's vectors, to make way for the posterior. The common ones come first in any allocation.
+fn keep_only_common(backend: &mut dyn Backend, common: Common, columns: usize) -> Result<()> {
+    let (mut fewer, y) = (Allocation::default(), backend.download(common.y)?);
+    Common::new(&mut fewer);
+    backend.allocate(fewer, columns)?;
+    backend.upload(common.y, &y);
+    Ok(())
+}
+
+/// ‖y − Ax̂‖²/N for each column of the batch that was just iterated.
+pub(super) fn residuals(backend: &mut dyn Backend, vectors: Common, estimates: &[&[f64]]) -> Result<Vec<f64>> {
+    let Common { y, estimate, measurement_scratch, .. } = vectors;
+    match estimates {
+        [only] => backend.upload(estimate, only),
+        _ => backend.upload(estimate, &estimates.concat()),
+    }
+    backend.forward(&[(estimate, measurement_scratch)]);
+    let (ticket, mut fetched) = (backend.measure(&[Measure::Distance(y, measurement_scratch)]), Vec::new());
+    backend.fetch(&mut fetched)?;
+    Ok(estimates.iter().enumerate().map(|(at, x)| ticket.column(&fetched, at)[0] / x.len() as f64).collect())
+}

@@ -1,0 +1,152 @@
+//! What `auto` tries after its first attempt, as a table.
+
+use super::answer::Answer;
+use super::choice::Choice;
+use super::precision::attempt_in_enough_precision;
+use super::session::Session;
+use super::strategy::{NoiseRule, Strategy, Task};
+use crate::algorithm::Algorithm;
+use crate::diagnosis::status::Status;
+use crate::error::Result;
+
+/// The share of a suspected σ² that learning is kept above. What is left is too little to widen a point of the prior.
+const HELD_NOISE_SHARE: f64 = 0.85;
+
+/// What a fallback may look at.
+struct Situation<'a> {
+    choice: &'a Choice,
+    is_noise_stated: bool,
+    /// Whether the best answer so far has failed.
+    has_failed: bool,
+    best: &'a Answer,
+}
+
+struct Fallback {
+    /// What to try on a column, if this fallback applies to it.
+    strategy: fn(&Situation<'_>) -> Option<Strategy>,
+    /// Whether the new answer replaces the best so far.
+    is_better: fn(new: &Answer, best: &Answer) -> bool,
+    /// What the report says of it.
+    note: fn(&Comparison) -> String,
+}
+
+struct Comparison {
+    strategy: Strategy,
+    before: Status,
+    after: Status,
+    is_better: bool,
+}
+
+/// In the order in which they are tried.
+const FALLBACKS: [Fallback; 5] = [
+    Fallback { strategy: more_damping, is_better: has_better_verdict, note: retried },
+    Fallback { strategy: another_linear_stage, is_better: has_better_verdict, note: retried },
+    Fallback { strategy: a_variance_for_each_entry, is_better: has_better_verdict, note: retried },
+    Fallback { strategy: noise_learned, is_better: has_converged, note: retried },
+    Fallback { strategy: noise_held_up, is_better: has_noise_risen, note: peak_tried_as_noise },
+];
+
+fn more_damping(now: &Situation<'_>) -> Option<Strategy> {
+    now.has_failed.then(|| Strategy::cautious(now.choice.first))
+}
+
+fn another_linear_stage(now: &Situation<'_>) -> Option<Strategy> {
+    now.has_failed.then(|| match (now.choice.first, now.choice.exact()) {
+        (Algorithm::Vamp, _) => Strategy::cautious(Algorithm::MomentumMamp),
+        (_, Algorithm::CgVamp) => Strategy::plain(Algorithm::CgVamp),
+        _ => Strategy::cautious(Algorithm::Vamp),
+    })
+}
+
+fn a_variance_for_each_entry(now: &Situation<'_>) -> Option<Strategy> {
+    let applies = now.has_failed && now.choice.affords_ep && now.choice.first != Algorithm::Ep;
+    applies.then(|| Strategy::plain(Algorithm::Ep))
+}
+
+fn noise_learned(now: &Situation<'_>) -> Option<Strategy> {
+    let strategy = Strategy { noise: NoiseRule::Learned, ..Strategy::plain(now.choice.exact()) };
+    (now.has_failed && now.is_noise_stated).then_some(strategy)
+}
+
+/// With M near N, learning can settle on no noise and a prior whose point has the noise's width.
+fn noise_held_up(now: &Situation<'_>) -> Option<Strategy> {
+    let strategy = Strategy { noise: NoiseRule::HeldUp, ..Strategy::plain(now.best.report.algorithm) };
+    (!now.is_noise_stated && now.best.suspected_noise.is_some()).then_some(strategy)
+}
+
+fn held_noise(best: &Answer) -> f64 {
+    HELD_NOISE_SHARE * best.suspected_noise.unwrap_or(0.0)
+}
+
+fn has_better_verdict(new: &Answer, best: &Answer) -> bool {
+    let rank = |answer: &Answer| (answer.report.status as usize, answer.misfit);
+    rank(new) < rank(best)
+}
+
+/// A learned noise makes any residual look smaller, so only success counts for it.
+fn has_converged(new: &Answer, _: &Answer) -> bool {
+    new.report.status == Status::Converged
+}
+
+/// The peak was noise if σ² has left the level that it was held above.
+fn has_noise_risen(new: &Answer, best: &Answer) -> bool {
+    has_converged(new, best) && new.report.noise_variance > 1.001 * held_noise(best)
+}
+
+fn retried(&Comparison { strategy, before, after, .. }: &Comparison) -> String {
+    let manner = match strategy {
+        Strategy { noise: NoiseRule::Learned, .. } => " with the noise learned",
+        Strategy { cautious: true, .. } => " with more damping",
+        _ => "",
+    };
+    format!("the best result so far was {before}, so {}{manner} was tried: {after}", strategy.algorithm)
+}
+
+fn peak_tried_as_noise(comparison: &Comparison) -> String {
+    let finding = if comparison.is_better { "it was taken for noise" } else { "y did not bear that out" };
+    format!("a narrow peak of the learned prior could be noise, so that was tried: {finding}")
+}
+
+/// The best answer for each column.
+pub(super) fn solve(session: &mut Session<'_, '_>) -> Result<Vec<Answer>> {
+    let tasks: Vec<Task> = (0..session.y.count).map(|column| Task { column, least_noise: 0.0 }).collect();
+    let mut answers = if session.options.algorithm == Algorithm::Auto {
+        let choice = Choice::new(session.problem, session.options, session.plan.system(), session.plan.parts);
+        let mut answers = attempt_in_enough_precision(session, Strategy::plain(choice.first), &tasks)?;
+        answers.iter_mut().for_each(|answer| answer.report.notes.push(choice.reason.into()));
+        FALLBACKS.iter().try_for_each(|fallback| fallback.apply(session, &choice, &mut answers))?;
+        answers
+    } else {
+        attempt_in_enough_precision(session, Strategy::plain(session.options.algorithm), &tasks)?
+    };
+    if session.watcher.is_cancelled {
+        let unfinished = answers.iter_mut().filter(|answer| answer.report.status == Status::Unreliable);
+        unfinished.for_each(|answer| answer.report.status = Status::Cancelled);
+    }
+    Ok(answers)
+}
+
+impl Fallback {
+    fn apply(&self, session: &mut Session<'_, '_>, choice: &Choice, answers: &mut [Answer]) -> Result<()> {
+        let is_noise_stated = session.problem.noise_variance.is_some();
+        // Running out of iterations is a failure only of a limit that the caller did not set.
+        let is_limit_ours = session.options.max_iterations.is_none();
+        let plan = |(column, best): (usize, &Answer)| {
+            let status = best.report.status;
+            let has_failed = status == Status::Unreliable || (status == Status::IterationLimit && is_limit_ours);
+            let strategy = (self.strategy)(&Situation { choice, is_noise_stated, has_failed, best })?;
+            let least_noise = if strategy.noise == NoiseRule::HeldUp { held_noise(best) } else { 0.0 };
+            Some((strategy, Task { column, least_noise }))
+        };
+        let mut planned: Vec<(Strategy, Task)> = answers.iter().enumerate().filter_map(plan).collect();
+        while let (Some(&(strategy, _)), false) = (planned.first(), session.watcher.is_cancelled) {
+            let tasks: Vec<Task> = planned.extract_if(.., |plan| plan.0 == strategy).map(|plan| plan.1).collect();
+            for (task, new) in tasks.iter().zip(attempt_in_enough_precision(session, strategy, &tasks)?) {
+                let best = &mut answers[task.column];
+                let (before, after, is_better) = (best.report.status, new.report.status, (self.is_better)(&new, best));
+                best.follow_with(new, is_better, (self.note)(&Comparison { strategy, before, after, is_better }));
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,97 @@
+//! One strategy on one prepared system: all that is fixed while its columns iterate.
+
+use super::options::Options;
+use super::strategy::Strategy;
+use crate::algorithm::column::Shared;
+use crate::algorithm::iteration::{Begin, Setup};
+use crate::prepare::system::System;
+use crate::prior::learn::Learning;
+use crate::prior::model::Model;
+use crate::problem::Problem;
+use crate::recursion::spectrum::Spectrum;
+use faer::Mat;
+
+/// From this many reals, a solve takes hundreds of megabytes.
+const LONG_SIGNAL: usize = 1 << 19;
+
+pub(super) struct Run<'a> {
+    pub problem: &'a Problem,
+    pub options: &'a Options,
+    pub system: &'a System,
+    pub spectrum: &'a Spectrum,
+    /// The system on all the reals of x, if it was needed.
+    pub matrix: Option<&'a Mat<f64>>,
+    pub strategy: Strategy,
+    pub double: bool,
+    /// Whether a constant x is nearly an eigenvector of AᴴA.
+    pub is_constant_an_eigenvector: bool,
+}
+
+impl<'a> Run<'a> {
+    pub fn max_iterations(&self) -> usize {
+        self.options.max_iterations.unwrap_or(self.strategy.record().max_iterations)
+    }
+
+    pub fn is_long(&self) -> bool {
+        self.system.signal().reals() >= LONG_SIGNAL
+    }
+
+    fn bands(&self) -> usize {
+        self.system.layout.bands.len() - 1
+    }
+
+    /// The number of entries in each band, under this model.
+    pub fn band_entries(&self, model: &Model) -> Vec<f64> {
+        let per_place = self.system.signal().parts / model.entry_parts();
+        self.system.layout.bands.windows(2).map(|band| ((band[1] - band[0]) * per_place) as f64).collect()
+    }
+
+    pub fn learning(&self) -> Learning {
+        let (profile, mut unknowns) = (self.problem.prior.profile(), self.problem.prior.unknowns());
+        // A lone Gaussian's mean was found from y, and coefficients in a basis are taken as symmetric.
+        unknowns.means &= !profile.is_gaussian && self.bands() == 1;
+        Learning { unknowns, has_spike: profile.has_spike, has_slow_means: self.is_constant_an_eigenvector }
+    }
+
+    fn learns_by_band(&self) -> bool {
+        self.bands() > 1 && self.learning().unknowns.any()
+    }
+
+    /// Whether every entry has the same Gaussian prior, so that the posterior mean is the LMMSE estimate.
+    pub fn is_gaussian(&self) -> bool {
+        self.problem.prior.profile().is_gaussian && !self.learns_by_band() && self.system.layout.scales.is_none()
+    }
+
+    /// The LMMSE iteration, if it takes the algorithm's place.
+    pub fn lmmse(&self) -> Option<Begin> {
+        self.strategy.record().lmmse.filter(|_| self.is_gaussian())
+    }
+
+    pub fn shared(&self) -> Shared<'a> {
+        // A picture's coefficients are not independent, and priors learned band by band then predict too little error.
+        let is_suspect = self.strategy.cautious || self.learns_by_band() || !self.problem.prior.profile().is_entrywise;
+        Shared {
+            spectrum: self.spectrum,
+            reals: self.system.signal().reals() as f64,
+            unknowns: self.learning().unknowns,
+            distrusts_denoiser: is_suspect && !self.is_gaussian(),
+        }
+    }
+
+    pub fn setup(&self, columns: usize, band_entries: &'a [f64]) -> Setup<'a> {
+        Setup {
+            spectrum: self.spectrum,
+            layout: &self.system.layout,
+            matrix: self.matrix,
+            learning: self.learning(),
+            band_entries,
+            columns,
+            max_iterations: self.max_iterations(),
+            damping_length: self.options.damping_length,
+            inner_steps: self.options.inner_steps,
+            double: self.double,
+            is_long: self.is_long(),
+            cautious: self.strategy.cautious,
+        }
+    }
+}

@@ -1,0 +1,3 @@
+//! The error that the algorithms reach on a large problem, without running them.
+
+pub(crate) mod state_evolution;
