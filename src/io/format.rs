@@ -3,11 +3,12 @@
 use super::data::Data;
 use super::input::{self, Input};
 use super::variable::{Loader, Variable};
-use super::{mat, npy, npz, picture, text};
+use super::{cfl, mat, npy, npz, picture, text, tiff};
 use crate::error::{Result, ensure, invalid};
 use std::path::Path;
 
 const GZIP_MARK: &[u8] = b"\x1f\x8b";
+const BZIP2_MARK: &[u8] = b"BZh";
 
 /// Formats that users may well try, by their first bytes, and what to do instead.
 const UNSUPPORTED: [(&[u8], &str); 8] = [
@@ -15,7 +16,7 @@ const UNSUPPORTED: [(&[u8], &str); 8] = [
     (b"\xd0\xcf\x11\xe0", "this is an Excel workbook or another Office file; save the sheet as CSV"),
     (b"\x80\x04\x95", PICKLE),
     (b"\x80\x05\x95", PICKLE),
-    (b"BZh", "this is a bzip2 archive; unpack it first"),
+    (BZIP2_MARK, "this is compressed twice, the first time with bzip2; unpack it first"),
     (b"\xfd7zXZ", "this is an xz archive; unpack it first"),
     (GZIP_MARK, "this is compressed with gzip twice; unpack it first"),
     (b"version https://git-lfs", "this is a Git LFS pointer, not the data; fetch it with git lfs pull"),
@@ -34,6 +35,11 @@ impl Contents {
 }
 
 pub(super) fn open(path: &Path) -> Result<Contents> {
+    // A .cfl file is bare numbers, which may begin like anything.
+    if extension(path) == "cfl" {
+        let path = path.to_owned();
+        return Ok(Contents::single(move || cfl::read(&path).map(Data::Dense)));
+    }
     recognise(Input::open(path)?, &extension(path))
 }
 
@@ -46,6 +52,8 @@ pub(super) fn extension(path: &Path) -> String {
 pub(super) fn recognise(mut input: Input, extension: &str) -> Result<Contents> {
     if input.head()?.starts_with(GZIP_MARK) {
         input = Input::from_bytes(input::read_to_end(flate2::bufread::MultiGzDecoder::new(input.buffered_at(0)))?);
+    } else if input.head()?.starts_with(BZIP2_MARK) {
+        input = Input::from_bytes(input::read_to_end(bzip2::bufread::MultiBzDecoder::new(input.buffered_at(0)))?);
     }
     let head = input.head()?;
     ensure!(!head.is_empty(), "the file is empty");
@@ -55,6 +63,8 @@ pub(super) fn recognise(mut input: Input, extension: &str) -> Result<Contents> {
         npz::open(&input)
     } else if picture::is_marked(&head) {
         Ok(Contents::single(move || picture::read(&input).map(Data::Dense)))
+    } else if tiff::is_marked(&head) {
+        Ok(Contents::single(move || tiff::read(&input).map(Data::Dense)))
     } else if let Some(variables) = mat::variables(&input, &head) {
         variables.map(Contents::Variables)
     } else if let Some((_, advice)) = UNSUPPORTED.iter().find(|(mark, _)| head.starts_with(mark)) {
@@ -62,7 +72,7 @@ pub(super) fn recognise(mut input: Input, extension: &str) -> Result<Contents> {
     } else {
         ensure!(head.get(257..262) != Some(b"ustar"), "this is a tar archive; unpack it first");
         ensure!(
-            !matches!(extension, "npy" | "npz" | "h5" | "hdf5" | "png" | "jpg" | "jpeg"),
+            !matches!(extension, "npy" | "npz" | "h5" | "hdf5" | "png" | "jpg" | "jpeg" | "tif" | "tiff"),
             "the file does not begin as a .{extension} file does: it is damaged or in another format"
         );
         text::open(input, &head, extension)

@@ -2,6 +2,7 @@
 //!
 //! A format's parser reports the place and the cause of a fault; the functions here add the file's name.
 
+mod cfl;
 mod data;
 mod dense;
 mod element;
@@ -17,6 +18,7 @@ mod source;
 #[cfg(test)]
 mod tests;
 mod text;
+mod tiff;
 mod variable;
 
 pub(crate) use data::Data;
@@ -74,11 +76,15 @@ pub(crate) fn read_indices(source: &Source, default_names: &[&str]) -> Result<Ve
     data::to_indices(&read_vector(source, default_names)?).map_err(within(source))
 }
 
-/// Reads a PNG or JPEG as values in [0, 1], with shape `[H, W]` or `[H, W, 3]`.
+/// Reads a PNG, JPEG or TIFF picture, with shape `[H, W]` or `[H, W, 3]`.
 pub(crate) fn read_image(path: &Path) -> Result<Array> {
     let picture = Input::open(path).and_then(|input| {
-        ensure!(picture::is_marked(&input.head()?), "this is not a PNG or JPEG picture");
-        picture::read(&input)
+        let head = input.head()?;
+        ensure!(picture::is_marked(&head) || tiff::is_marked(&head), "this is not a PNG or JPEG picture, nor a TIFF");
+        let picture = if tiff::is_marked(&head) { tiff::read(&input) } else { picture::read(&input) }?;
+        let shape = picture.shape();
+        ensure!(matches!(shape, [_, _] | [_, _, 3]), "this is a {} stack, not one picture", dense::shape_text(shape));
+        Ok(picture)
     });
     picture.map_err(within(path.display()))
 }

@@ -2,7 +2,7 @@
 
 use super::dense::shape_text;
 use super::format::extension;
-use super::{mat, npy, npz, picture, text, within};
+use super::{cfl, mat, npy, npz, picture, text, tiff, within};
 use crate::array::Array;
 use crate::error::{Error, Result, ensure, invalid};
 use std::fs::{self, File};
@@ -20,6 +20,8 @@ enum ArrayFormat {
     Mat,
     Csv,
     Png,
+    Tiff,
+    Cfl,
 }
 
 impl ArrayFormat {
@@ -30,7 +32,11 @@ impl ArrayFormat {
             "mat" => Ok(Self::Mat),
             "csv" => Ok(Self::Csv),
             "png" => Ok(Self::Png),
-            _ => Err(invalid!("the name must end in .npy, .npz, .mat, .csv or .png, which chooses the format")),
+            "tif" | "tiff" => Ok(Self::Tiff),
+            "cfl" => Ok(Self::Cfl),
+            _ => Err(invalid!(
+                "the name must end in .npy, .npz, .mat, .csv or .png, or in .tif or .cfl, which chooses the format"
+            )),
         }
     }
 }
@@ -43,7 +49,8 @@ pub(crate) fn check_output(path: &Path, inputs: &[&Path]) -> Result<()> {
         }
         temporary_beside(&destination).map(drop).map_err(write_error)
     });
-    checked.map_err(within(path.display()))
+    checked.map_err(within(path.display()))?;
+    if extension(path) == "cfl" { check_output(&cfl::header_path(path), inputs) } else { Ok(()) }
 }
 
 /// Checks that the extension names a format that [`write_array`] writes.
@@ -64,6 +71,15 @@ pub(crate) fn write_array(path: &Path, name: &str, array: &Array) -> Result<()> 
         ArrayFormat::Png => {
             let png = picture::Png::new(array).map_err(in_file())?;
             write_atomically(path, |writer| png.write(writer))
+        }
+        ArrayFormat::Tiff => {
+            let bytes = tiff::encode(array).map_err(in_file())?;
+            write_atomically(path, |writer| writer.write_all(&bytes))
+        }
+        ArrayFormat::Cfl => {
+            cfl::check_writable(array).map_err(in_file())?;
+            write_atomically(path, |writer| cfl::write(writer, array))?;
+            write_atomically(&cfl::header_path(path), |writer| cfl::write_header(writer, array))
         }
     }
 }

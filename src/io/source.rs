@@ -1,5 +1,7 @@
 //! `FILE` and `FILE:NAME` as typed on the command line.
 
+use super::cfl;
+use super::format::extension;
 use std::ffi::OsStr;
 use std::fmt;
 use std::path::{Path, PathBuf};
@@ -25,7 +27,12 @@ impl Source {
                 return Self { path: path.into(), name: Some(name.into()) };
             }
         }
-        Self { path: argument.into(), name: None }
+        Self { path: cfl::data_path(Path::new(argument)).unwrap_or_else(|| argument.into()), name: None }
+    }
+
+    /// `wanted` is in lower case.
+    pub(crate) fn has_extension(&self, wanted: &str) -> bool {
+        extension(&self.path) == wanted
     }
 }
 
