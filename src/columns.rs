@@ -1,7 +1,9 @@
 //! The caller's arrays as columns, and the planar form in which the solver holds each.
 
 use crate::array::{Array, Values, ensure_finite};
-use crate::error::{Result, ensure};
+use crate::error::{Result, ensure, invalid};
+use crate::operator::Operator;
+use crate::operator::places::text;
 use num_complex::Complex64;
 
 /// An array of shape (len) or (len, B), seen as columns.
@@ -11,6 +13,8 @@ pub(crate) struct Columns<'a> {
     pub len: usize,
     pub count: usize,
     pub is_vector: bool,
+    /// Whether each column came as an array of several axes.
+    pub is_shaped: bool,
 }
 
 impl<'a> Columns<'a> {
@@ -26,17 +30,39 @@ impl<'a> Columns<'a> {
         ensure!(len == expected, "{what} has {len} rows, but the operator has {expected} {role}{hint}");
         ensure!(count > 0, "{what} has no columns");
         ensure_finite(array.values(), what)?;
-        Ok(Self { values: array.values(), len, count, is_vector: shape.len() == 1 })
+        Ok(Self { values: array.values(), len, count, is_vector: shape.len() == 1, is_shaped: false })
     }
 
-    /// y for an operator of this shape. A mismatch that would go away with A transposed is blamed on A.
-    pub fn of_measurements(y: &'a Array, (rows, columns): (usize, usize)) -> Result<Self> {
+    /// As [`Self::of`], where a column may also be an array of the `expected` shape.
+    pub fn shaped(array: &'a Array, what: &str, expected: &[usize], role: &str) -> Result<Self> {
+        let (shape, len) = (array.shape(), expected.iter().product());
+        if expected.len() == 1 || matches!(*shape, [rows] | [rows, _] if rows == len) {
+            return Self::of(array, what, len, role);
+        }
+        let count = match shape.strip_prefix(expected) {
+            Some([]) => 1,
+            Some(&[count]) if count > 0 => count,
+            _ => {
+                let (own, expected) = (text(shape), text(expected));
+                return Err(invalid!(
+                    "{what} is {own}, but the operator has {len} {role}, which make a {expected} array"
+                ));
+            }
+        };
+        ensure_finite(array.values(), what)?;
+        Ok(Self { values: array.values(), len, count, is_vector: shape == expected, is_shaped: true })
+    }
+
+    /// y for this operator. A mismatch that would go away with A transposed is blamed on A.
+    pub fn of_measurements(y: &'a Array, operator: &Operator) -> Result<Self> {
+        let (rows, columns) = operator.shape();
         let is_y_transposed = y.shape().get(1) == Some(&rows);
+        let is_shaped = operator.signal_shape().len() > 1 || y.shape().starts_with(operator.output_shape());
         ensure!(
-            rows == columns || y.shape().first() != Some(&columns) || is_y_transposed,
+            rows == columns || y.shape().first() != Some(&columns) || is_y_transposed || is_shaped,
             "y has {columns} entries and A is {rows}×{columns}, so A looks transposed: it needs a row for each entry of y"
         );
-        Self::of(y, "y", rows, "rows")
+        Self::shaped(y, "y", operator.output_shape(), "rows")
     }
 
     pub fn entries(self, column: usize) -> impl ExactSizeIterator<Item = Complex64> + Clone + 'a {

@@ -60,6 +60,7 @@ pub use cli::run_command_line;
 pub use error::{CallbackError, Error, Result};
 pub use num_complex::{Complex32, Complex64};
 pub use operator::basis::Basis;
+pub use operator::convolution::Boundary;
 pub use operator::dense::Element;
 pub use operator::matrix_free::{Field, LinearOperator};
 pub use operator::{Operator, Transform};

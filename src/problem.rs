@@ -64,6 +64,14 @@ impl Problem {
         Ok(self)
     }
 
+    /// The shape of x as the caller has it, which with a basis is not that of its coefficients.
+    pub fn signal_shape(&self) -> Vec<usize> {
+        match self.basis {
+            Some((_, (height, width))) if height > 1 => vec![height, width],
+            _ => self.operator.signal_shape().into(),
+        }
+    }
+
     /// Whether x and y are complex, for this y.
     pub fn parts(&self, y: Columns<'_>) -> Result<Parts> {
         let is_complex = self.operator.is_complex() || y.values.is_complex();

@@ -2,6 +2,7 @@
 
 use super::dense::DenseMatrix;
 use super::matrix_free::MatrixFree;
+use crate::array::Values;
 use crate::sparse::SparseMatrix;
 use std::sync::Arc;
 
@@ -32,6 +33,22 @@ pub(crate) enum Kernel {
     Hadamard,
 }
 
+impl Kernel {
+    pub fn is_fourier(self) -> bool {
+        matches!(self, Self::Dft | Self::InverseDft)
+    }
+
+    pub fn inverse(self) -> Self {
+        match self {
+            Self::Dct => Self::InverseDct,
+            Self::InverseDct => Self::Dct,
+            Self::Dft => Self::InverseDft,
+            Self::InverseDft => Self::Dft,
+            Self::Hadamard => Self::Hadamard,
+        }
+    }
+}
+
 /// One linear map. A real stage acts on each plane of a complex column; a complex one needs two planes.
 #[derive(Clone)]
 pub(crate) enum Stage {
@@ -39,18 +56,57 @@ pub(crate) enum Stage {
     Transform { kernel: Kernel, len: usize, gains: Option<Arc<[f64]>> },
     /// out_i = in\[indices\[i]], with distinct indices.
     Gather(Arc<[u32]>),
+    /// Transposes a row-major matrix of this shape.
+    Transpose { rows: usize, columns: usize },
     /// out_i = diagonal_i · in_i.
     Diagonal(Arc<[f64]>),
     /// Gives a real column an imaginary plane of zeros. The adjoint takes the real part.
     Promote,
+    /// Drops the imaginary plane: the adjoint of `Promote`.
+    RealPart,
     /// out = scale · matrix · in. Entries and their products with the scale are well within f32's range.
     Dense { matrix: DenseMatrix, scale: f64 },
     /// As `Dense`.
     Sparse { matrix: Arc<SparseMatrix>, scale: f64 },
+    /// Multiplies each consecutive run of entries by a real matrix.
+    Tiled(DenseMatrix),
+    /// For each coil in turn, samples of the centred unitary DFT of a picture times the coil's map. In two dimensions.
+    Sense(Arc<Coils>),
+    /// The outputs of each branch in turn. A branch leaves the number of planes as it is.
+    Stack(Vec<Branch>),
     /// Wavelet synthesis.
     Wavelet(Wavelet),
     /// The caller's own operator, times a scale. CPU only.
     MatrixFree { operator: MatrixFree, scale: f64 },
+}
+
+/// The coils of an MRI scan, and where they sample k-space.
+pub(crate) struct Coils {
+    pub count: usize,
+    /// Of the picture, of each map and of k-space.
+    pub shape: Vec<usize>,
+    pub maps: Values,
+    /// Places in centred k-space.
+    pub samples: Vec<u32>,
+}
+
+impl Coils {
+    pub fn pixels(&self) -> usize {
+        self.shape.iter().product()
+    }
+}
+
+/// One operator of a stack: `weight` times the stages.
+#[derive(Clone)]
+pub(crate) struct Branch {
+    pub stages: Vec<Stage>,
+    pub weight: f64,
+}
+
+impl Branch {
+    pub fn output(&self, input: Space) -> Space {
+        self.stages.iter().fold(input, |space, stage| stage.output(space))
+    }
 }
 
 /// A periodic orthonormal wavelet transform of a row-major image, with coefficients in Mallat's layout.
@@ -78,21 +134,30 @@ impl Wavelet {
 impl Stage {
     pub fn is_complex(&self) -> bool {
         match self {
-            Self::Transform { kernel, .. } => matches!(kernel, Kernel::Dft | Kernel::InverseDft),
+            Self::Transform { kernel, .. } => kernel.is_fourier(),
             Self::Dense { matrix, .. } => matrix.is_complex(),
             Self::Sparse { matrix, .. } => matrix.values.is_complex(),
             Self::MatrixFree { operator, .. } => matches!(operator, MatrixFree::Complex(_)),
-            Self::Gather(_) | Self::Diagonal(_) | Self::Promote | Self::Wavelet(_) => false,
+            Self::Sense(_) => true,
+            Self::Stack(branches) => branches.iter().flat_map(|branch| &branch.stages).any(Self::is_complex),
+            Self::Gather(_) | Self::Transpose { .. } | Self::Diagonal(_) | Self::Promote | Self::RealPart => false,
+            Self::Tiled(_) | Self::Wavelet(_) => false,
         }
     }
 
     pub fn output(&self, input: Space) -> Space {
         match self {
-            Self::Transform { .. } | Self::Diagonal(_) | Self::Wavelet(_) => input,
+            Self::Transform { .. } | Self::Transpose { .. } | Self::Diagonal(_) | Self::Wavelet(_) => input,
+            Self::RealPart => Space { parts: 1, ..input },
             Self::Promote => Space { parts: 2, ..input },
             Self::Gather(indices) => Space { len: indices.len(), ..input },
             Self::Dense { matrix, .. } => Space { len: matrix.rows, ..input },
             Self::Sparse { matrix, .. } => Space { len: matrix.rows, ..input },
+            Self::Tiled(matrix) => Space { len: input.len / matrix.columns * matrix.rows, ..input },
+            Self::Sense(coils) => Space { len: coils.count * coils.samples.len(), ..input },
+            Self::Stack(branches) => {
+                Space { len: branches.iter().map(|branch| branch.output(input).len).sum(), ..input }
+            }
             Self::MatrixFree { operator, .. } => Space { len: operator.shape().0, ..input },
         }
     }

@@ -2,9 +2,13 @@
 
 use super::Transform;
 use super::basis::{Basis, SubBands};
-use super::chain::{Chain, Kernel, Space, Stage};
+use super::blocks::Blocks;
+use super::chain::{Branch, Chain, Space, Stage};
+use super::convolution::Convolution;
 use super::dense::DenseMatrix;
+use super::grid::Grid;
 use super::matrix_free::MatrixFree;
+use super::sense::Sense;
 use crate::array::{Values, root_mean_square};
 use crate::error::Result;
 use crate::sparse::SparseMatrix;
@@ -19,6 +23,12 @@ pub(crate) enum Factor {
     Dense(DenseMatrix),
     Sparse(Arc<SparseMatrix>),
     Transform(Transform, usize),
+    Grid(Grid),
+    Convolution(Arc<Convolution>),
+    Blocks(Arc<Blocks>),
+    Sense(Sense),
+    /// Products of factors, one above another.
+    Stack(Arc<[Vec<Factor>]>),
     Rows {
         from: usize,
         indices: Arc<[u32]>,
@@ -46,6 +56,14 @@ impl Factor {
             Self::Dense(matrix) => (matrix.rows, matrix.columns),
             Self::Sparse(matrix) => matrix.shape(),
             Self::Transform(_, n) => (*n, *n),
+            Self::Grid(grid) => (grid.len(), grid.len()),
+            Self::Convolution(convolution) => (convolution.len(), convolution.len()),
+            Self::Blocks(blocks) => (blocks.output_shape().iter().product(), blocks.shape.iter().product()),
+            Self::Sense(Sense { coils, .. }) => (coils.count * coils.samples.len(), coils.pixels()),
+            Self::Stack(members) => {
+                let rows = members.iter().map(|member| member[member.len() - 1].shape().0);
+                (rows.sum(), members[0][0].shape().1)
+            }
             Self::Rows { from, indices } => (indices.len(), *from),
             Self::Padding { from, to } => (*to, *from),
             Self::Diagonal(gains) => (gains.len(), gains.len()),
@@ -59,6 +77,14 @@ impl Factor {
             Self::Dense(_) => "dense",
             Self::Sparse(_) => "sparse",
             Self::Transform(transform, _) => transform.name(),
+            Self::Grid(grid) => {
+                let transform = Transform::ALL.iter().find(|transform| transform.kernel() == grid.kernel);
+                transform.map_or("transform", |transform| transform.name())
+            }
+            Self::Convolution(_) => "convolution",
+            Self::Blocks(_) => "blocks",
+            Self::Sense(_) => "sense",
+            Self::Stack(_) => "stack",
             Self::Rows { .. } => "rows",
             Self::Padding { .. } => "padding",
             Self::Diagonal(_) => "diagonal",
@@ -71,17 +97,30 @@ impl Factor {
         match self {
             Self::Dense(matrix) => matrix.is_complex(),
             Self::Sparse(matrix) => matrix.values.is_complex(),
-            Self::Transform(transform, _) => matches!(transform, Transform::Dft | Transform::Idft),
+            Self::Transform(transform, _) => transform.kernel().is_fourier(),
+            Self::Grid(grid) => grid.kernel.is_fourier(),
+            Self::Convolution(convolution) => convolution.is_complex(),
+            Self::Blocks(blocks) => blocks.is_complex(),
+            Self::Sense(_) => true,
+            Self::Stack(members) => members.iter().flatten().any(Self::is_complex),
             Self::Diagonal(gains) => gains.is_complex(),
             Self::MatrixFree { operator, .. } => matches!(operator, MatrixFree::Complex(_)),
             Self::Rows { .. } | Self::Padding { .. } | Self::Basis { .. } => false,
         }
     }
 
+    /// Whether it calls the caller's code.
+    pub fn is_matrix_free(&self) -> bool {
+        match self {
+            Self::Stack(members) => members.iter().flatten().any(Self::is_matrix_free),
+            factor => matches!(factor, Self::MatrixFree { .. }),
+        }
+    }
+
     /// Whether the factor times its own adjoint is the identity.
     pub fn has_orthonormal_rows(&self) -> bool {
         match self {
-            Self::Transform(..) | Self::Rows { .. } | Self::Basis { .. } => true,
+            Self::Transform(..) | Self::Grid(_) | Self::Rows { .. } | Self::Basis { .. } => true,
             Self::Diagonal(gains) => gains.iter().all(|gain| (gain.norm_sqr() - 1.0).abs() < 1e-14),
             _ => false,
         }
@@ -93,8 +132,8 @@ impl Factor {
     }
 
     /// Appends stages that equal the factor times the scale returned. That scale gives a factor that is not
-    /// orthonormal columns of unit mean square.
-    fn lower(&self, stages: &mut Vec<Stage>) -> Result<f64> {
+    /// orthonormal columns of unit mean square. A column has `parts` planes here.
+    fn lower(&self, parts: usize, stages: &mut Vec<Stage>) -> Result<f64> {
         let inverse = |size: f64| if size > 0.0 { 1.0 / size } else { 1.0 };
         let is_tame = |size: f64| size == 0.0 || (1.0 / LARGEST_STORED..LARGEST_STORED).contains(&size);
         let diagonal_matrix = |shape, values: Values| {
@@ -128,18 +167,22 @@ impl Factor {
                 }
             }
             Self::Transform(transform, len) => {
-                let kernel = match transform {
-                    Transform::Dct => Kernel::Dct,
-                    Transform::Dft => Kernel::Dft,
-                    Transform::Idft => Kernel::InverseDft,
-                    Transform::Hadamard => Kernel::Hadamard,
-                };
-                (Stage::Transform { kernel, len: *len, gains: None }, 1.0)
+                (Stage::Transform { kernel: transform.kernel(), len: *len, gains: None }, 1.0)
             }
+            Self::Grid(grid) => {
+                stages.extend(grid.stages());
+                return Ok(1.0);
+            }
+            Self::Convolution(convolution) => return convolution.lower(parts, stages),
+            Self::Blocks(blocks) => return blocks.lower(stages),
+            Self::Sense(sense) => return sense.lower(stages),
+            Self::Stack(members) => lower_stack(members, parts)?,
             Self::Rows { indices, .. } => (Stage::Gather(indices.clone()), 1.0),
-            Self::Padding { from, .. } => return diagonal_matrix(self.shape(), vec![1.0; *from].into())?.lower(stages),
+            Self::Padding { from, .. } => {
+                return diagonal_matrix(self.shape(), vec![1.0; *from].into())?.lower(parts, stages);
+            }
             Self::Diagonal(gains) if gains.is_complex() => {
-                return diagonal_matrix(self.shape(), (**gains).clone())?.lower(stages);
+                return diagonal_matrix(self.shape(), (**gains).clone())?.lower(parts, stages);
             }
             Self::Diagonal(gains) => {
                 let scale = inverse(root_mean_square(|| gains.iter()));
@@ -165,9 +208,17 @@ pub(super) fn lower(factors: &[Factor], parts: usize) -> Result<(Chain, f64)> {
         if factor.is_complex() && !std::mem::replace(&mut is_complex, true) {
             stages.push(Stage::Promote);
         }
-        scale *= factor.lower(&mut stages)?;
+        scale *= factor.lower(1 + usize::from(is_complex), &mut stages)?;
     }
     Ok((Chain { signal: Space { len: factors[0].shape().1, parts }, stages }, scale))
+}
+
+/// The members' columns each have about unit mean square once they are lowered, and so have those of the stack.
+fn lower_stack(members: &[Vec<Factor>], parts: usize) -> Result<(Stage, f64)> {
+    let lowered = members.iter().map(|member| lower(member, parts)).collect::<Result<Vec<_>>>()?;
+    let scale = lowered.iter().map(|(_, scale)| scale.recip()).fold(0.0, f64::hypot).recip();
+    let branches = lowered.into_iter().map(|(chain, own)| Branch { stages: chain.stages, weight: scale / own });
+    Ok((Stage::Stack(branches.collect()), scale))
 }
 
 /// For a product of selections with `inputs` inputs, the input and the gain of each output.

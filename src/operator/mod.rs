@@ -1,19 +1,27 @@
 //! Descriptions of A, as plain data.
 
 pub(crate) mod basis;
+mod blocks;
 pub(crate) mod chain;
+pub(crate) mod convolution;
 pub(crate) mod dense;
 pub(crate) mod factor;
+pub(crate) mod grid;
 pub(crate) mod matrix_free;
+mod pictures;
+pub(crate) mod places;
+pub(crate) mod sense;
 pub(crate) mod structure;
 
 use crate::array::{Array, Values, ensure_finite};
 use crate::error::{Result, ensure, invalid};
 use crate::sparse::SparseMatrix;
 use basis::Basis;
+use chain::Kernel;
 use dense::{DenseMatrix, Element};
 use factor::Factor;
 use matrix_free::{Field, LinearOperator};
+use places::{checked_len, text};
 use std::sync::Arc;
 use structure::Product;
 
@@ -31,6 +39,17 @@ named_enum! {
         Idft = "idft",
         /// The Walsh-Hadamard transform in natural (Sylvester) order, for lengths that are powers of two.
         Hadamard = "hadamard",
+    }
+}
+
+impl Transform {
+    pub(crate) fn kernel(self) -> Kernel {
+        match self {
+            Self::Dct => Kernel::Dct,
+            Self::Dft => Kernel::Dft,
+            Self::Idft => Kernel::InverseDft,
+            Self::Hadamard => Kernel::Hadamard,
+        }
     }
 }
 
@@ -131,11 +150,45 @@ impl Operator {
     pub fn times(&self, right: &Self) -> Result<Self> {
         let ((rows, inner), (right_rows, columns)) = (self.shape(), right.shape());
         ensure!(inner == right_rows, "a {rows}×{inner} operator cannot multiply a {right_rows}×{columns} one");
+        let (taken, given) = (&self.signal_shape, &right.output_shape);
+        // Other libraries compose their operators as flat ones, whatever shapes they declare.
+        let is_flat = self.product.is_matrix_free() || right.product.is_matrix_free();
+        let has_axes = |shape: &[usize]| shape.iter().filter(|&&side| side > 1).count() > 1;
+        ensure!(
+            taken == given || taken.len() != given.len() || is_flat || !has_axes(taken) || !has_axes(given),
+            "an operator that takes a {} array cannot follow one that gives {}",
+            text(taken),
+            text(given)
+        );
+        // Gains leave an array in its shape.
+        let keeps_shape = |operator: &Self| operator.signal_shape.len() == 1 && operator.product.is_diagonal();
         Ok(Self {
             product: right.product.then(&self.product),
-            signal_shape: right.signal_shape.clone(),
-            output_shape: self.output_shape.clone(),
+            signal_shape: if keeps_shape(right) { taken } else { &right.signal_shape }.clone(),
+            output_shape: if keeps_shape(self) { given } else { &self.output_shape }.clone(),
         })
+    }
+
+    /// The same operator, with x and y as arrays of these shapes.
+    pub fn reshaped(&self, signal: &[usize], output: &[usize]) -> Result<Self> {
+        let (rows, columns) = self.shape();
+        ensure!(
+            (checked_len(output, "the output")?, checked_len(signal, "the signal")?) == (rows, columns),
+            "a {rows}×{columns} operator cannot map a {} array to a {} one",
+            text(signal),
+            text(output)
+        );
+        Ok(Self { product: self.product.clone(), signal_shape: signal.into(), output_shape: output.into() })
+    }
+
+    /// The shape of x as a row-major array: (N) unless the operator knows better.
+    pub fn signal_shape(&self) -> &[usize] {
+        &self.signal_shape
+    }
+
+    /// The shape of y as a row-major array: (M) unless the operator knows better.
+    pub fn output_shape(&self) -> &[usize] {
+        &self.output_shape
     }
 
     /// The same operator with rows of zeros below it, `rows` in all: the paper's Σ when M exceeds N.

@@ -3,12 +3,13 @@
 //! Nothing outside this folder looks at a factor by its position. A factor may hold products of its own, which makes
 //! an operator a tree.
 
-use super::Transform;
 use super::basis::SubBands;
 use super::chain::Chain;
 use super::factor::{Factor, compose_selections, lower};
+use super::grid::Grid;
 use crate::error::Result;
 use num_complex::Complex64;
+use std::sync::Arc;
 
 /// Factors in the order in which they act on x. There is at least one.
 #[derive(Clone)]
@@ -20,8 +21,15 @@ pub(crate) struct OrthogonalRows {
     pub orthonormal: Product,
     /// For each row of S, the output of Q that it takes, and its gain.
     pub selected: Vec<(u32, Complex64)>,
-    /// Whether Q is a DFT of something real, so that a real x gives it a Hermitian output.
-    pub is_fourier_of_real: bool,
+    /// The last factor of Q if it is a DFT of something real, so that a real x gives it a Hermitian output.
+    pub fourier_of_real: Option<Grid>,
+}
+
+/// A = Fᴴ·`spectral`, for a unitary F in which A's last factor is diagonal.
+pub(crate) struct Eigenbasis {
+    /// F.
+    pub transform: Product,
+    pub spectral: Product,
 }
 
 /// A = matrix·B, for a dense or sparse matrix.
@@ -43,6 +51,11 @@ impl Product {
     /// This product, and then `later` on its output.
     pub fn then(&self, later: &Self) -> Self {
         Self([self.0.as_slice(), &later.0].concat())
+    }
+
+    /// These products one above another.
+    pub fn stack<'a>(members: impl Iterator<Item = &'a Self>) -> Factor {
+        Factor::Stack(members.map(|member| member.0.clone()).collect())
     }
 
     fn first(&self) -> &Factor {
@@ -68,7 +81,11 @@ impl Product {
 
     /// Whether it calls the caller's code.
     pub fn is_matrix_free(&self) -> bool {
-        self.0.iter().any(|factor| matches!(factor, Factor::MatrixFree { .. }))
+        self.0.iter().any(Factor::is_matrix_free)
+    }
+
+    pub fn is_diagonal(&self) -> bool {
+        self.0.iter().all(|factor| matches!(factor, Factor::Diagonal(_)))
     }
 
     /// A chain that equals the product times the scale returned, for a signal of `parts` planes.
@@ -91,12 +108,26 @@ impl Product {
     pub fn orthogonal_rows(&self) -> Option<OrthogonalRows> {
         let last = self.0.iter().rposition(|factor| !factor.is_selection())?;
         let (head, tail) = self.0.split_at(last + 1);
-        let is_fourier = matches!(head[last], Factor::Transform(Transform::Dft | Transform::Idft, _));
+        let transform = match &head[last] {
+            Factor::Transform(transform, len) => Grid::new(transform.kernel(), &[*len], &[0], false).ok(),
+            Factor::Grid(grid) => Some(grid.clone()),
+            _ => None,
+        };
+        let is_input_real = !head[..last].iter().any(Factor::is_complex);
         head.iter().all(Factor::has_orthonormal_rows).then(|| OrthogonalRows {
             orthonormal: Self(head.to_vec()),
             selected: compose_selections(tail, head[last].shape().0),
-            is_fourier_of_real: is_fourier && !head[..last].iter().any(Factor::is_complex),
+            fourier_of_real: transform.filter(|transform| transform.kernel.is_fourier() && is_input_real),
         })
+    }
+
+    /// If the last factor is a convolution that a transform makes diagonal, the product in that transform's basis.
+    pub fn eigenbasis(&self) -> Result<Option<Eigenbasis>> {
+        let (Factor::Convolution(convolution), earlier) = self.last() else { return Ok(None) };
+        let Some(grid) = convolution.eigenbasis() else { return Ok(None) };
+        let (transform, gains) = (Factor::Grid(grid.clone()), Factor::Diagonal(Arc::new(convolution.response()?)));
+        let spectral = Self([earlier, &[transform.clone(), gains]].concat());
+        Ok(Some(Eigenbasis { transform: transform.into(), spectral }))
     }
 
     /// The matrix that gives y, if it is stored.

@@ -53,14 +53,16 @@ impl HostProducts {
 }
 
 impl Operator {
-    /// A·x, for x of shape (N) or (N, B). The result is in double precision.
+    /// A·x, for x of shape (N) or (N, B). The result is in double precision. An x of the signal's shape gives one
+    /// of the output's.
     pub fn apply(&self, x: &Array) -> Result<Array> {
-        self.product(Columns::of(x, "x", self.shape().1, "columns")?, false)
+        self.product(Columns::shaped(x, "x", self.signal_shape(), "columns")?, false)
     }
 
-    /// Aᴴ·y, for y of shape (M) or (M, B). The result is in double precision.
+    /// Aᴴ·y, for y of shape (M) or (M, B). The result is in double precision. A y of the output's shape gives one
+    /// of the signal's.
     pub fn apply_adjoint(&self, y: &Array) -> Result<Array> {
-        self.product(Columns::of(y, "y", self.shape().0, "rows")?, true)
+        self.product(Columns::shaped(y, "y", self.output_shape(), "rows")?, true)
     }
 
     fn product(&self, input: Columns<'_>, adjoint: bool) -> Result<Array> {
@@ -75,6 +77,11 @@ impl Operator {
             if adjoint { products.adjoint(&planes) } else { products.forward(&planes) }
         })?;
         let columns = output.chunks_exact(len * parts).map(|column| column.iter().map(|v| v * size / scale).collect());
-        assemble(columns.collect(), len, input.is_vector)
+        let result = assemble(columns.collect(), len, input.is_vector)?;
+        if !input.is_shaped {
+            return Ok(result);
+        }
+        let shape = if adjoint { self.signal_shape() } else { self.output_shape() };
+        Array::new([shape, &result.shape()[1..]].concat(), result.into_values())
     }
 }

@@ -1,7 +1,11 @@
 //! The maps that carry y to the measurements of a prepared system. Each leaves white noise white, or lessens it.
 
+use super::host_products::HostProducts;
 use crate::columns::{entry, planar};
+use crate::error::Result;
 use crate::operator::dense::DenseMatrix;
+use crate::operator::grid::Grid;
+use crate::operator::structure::Product;
 use num_complex::Complex64;
 use std::sync::Arc;
 
@@ -17,8 +21,10 @@ pub(crate) enum Reduction {
         len: usize,
     },
     RealPart,
-    /// For a real signal under the DFT with these gains: pools each frequency with its mirror image.
-    Hermitian(Arc<[f64]>),
+    /// For a real signal under this DFT with these gains: pools each frequency with its mirror image.
+    Hermitian(Grid, Arc<[f64]>),
+    /// Applies a unitary transform.
+    Transform(Product),
     /// Scales the part of y along a unit vector.
     Shrink {
         direction: Arc<[Complex64]>,
@@ -28,17 +34,18 @@ pub(crate) enum Reduction {
     Rotate(DenseMatrix),
 }
 
-/// The gain of frequency k once it is pooled with −k.
-pub(super) fn pooled_gain(gains: &[f64], k: usize) -> f64 {
-    gains[k].hypot(gains[(gains.len() - k) % gains.len()]) * std::f64::consts::FRAC_1_SQRT_2
+/// The gain of each frequency once it is pooled with its mirror image.
+pub(super) fn pooled_gains(gains: &[f64], mirror_images: &[u32]) -> Vec<f64> {
+    let pooled = |(gain, &image): (&f64, &u32)| gain.hypot(gains[image as usize]) * std::f64::consts::FRAC_1_SQRT_2;
+    gains.iter().zip(mirror_images).map(pooled).collect()
 }
 
 impl Reduction {
     /// Maps planar y of `parts` planes. Returns the result, its planes, and the energy left behind as pure noise.
-    pub fn apply(&self, y: &[f64], parts: usize) -> (Vec<f64>, usize, f64) {
+    pub fn apply(&self, y: &[f64], parts: usize) -> Result<(Vec<f64>, usize, f64)> {
         let count = y.len() / parts;
         let at = |place: usize| entry(y, count, place);
-        match self {
+        Ok(match self {
             Self::Scatter { places, phases, len } => {
                 let (mut moved, mut lost) = (vec![0.0; len * parts], 0.0);
                 for (from, &to) in places.iter().enumerate() {
@@ -52,14 +59,20 @@ impl Reduction {
                 (moved, parts, lost)
             }
             Self::RealPart => (y[..count].to_vec(), 1, y[count..].iter().map(|value| value * value).sum()),
-            Self::Hermitian(gains) => {
+            Self::Transform(transform) => {
+                let (chain, _) = transform.lower(parts)?;
+                (HostProducts::new(&chain)?.forward(y)?, chain.measurement().parts, 0.0)
+            }
+            Self::Hermitian(dft, gains) => {
+                let mirror_images = dft.mirror_images();
+                let pooled = pooled_gains(gains, &mirror_images);
                 let signal = |k: usize| {
-                    let (mirror, pooled) = ((count - k) % count, pooled_gain(gains, k));
+                    let (mirror, pooled) = (mirror_images[k] as usize, pooled[k]);
                     let sum = gains[k] * at(k) + gains[mirror] * at(mirror).conj();
                     if pooled > 0.0 { sum / (2.0 * pooled * pooled) } else { Complex64::ZERO }
                 };
                 let lost = (0..count).map(|k| (at(k) - gains[k] * signal(k)).norm_sqr()).sum();
-                (planar((0..count).map(|k| pooled_gain(gains, k) * signal(k)), 2), 2, lost)
+                (planar((0..count).map(|k| pooled[k] * signal(k)), 2), 2, lost)
             }
             Self::Shrink { direction, factor } => {
                 let along: Complex64 = direction.iter().enumerate().map(|(k, q)| q.conj() * at(k)).sum();
@@ -81,6 +94,6 @@ impl Reduction {
                 }
                 (planar(rotated.into_iter(), parts), parts, lost)
             }
-        }
+        })
     }
 }

@@ -45,7 +45,7 @@ impl RightHandSide {
     ) -> Result<Self> {
         let (Statement { prior, noise_variance }, signal, mass) = (statement, system.signal(), spectrum.mass);
         let reals = signal.reals() as f64;
-        let (mut y, pure) = system.reduce(y, parts);
+        let (mut y, pure) = system.reduce(y, parts)?;
         let deviation = noise_variance.map(|variance| (variance / parts as f64).sqrt() * system.gain);
         let mut energy = dot(&y, &y);
         ensure!(

@@ -3,7 +3,7 @@
 use super::balance::{Balance, balance, level_constant_column};
 use super::coherence::is_coherent;
 use super::host_products::HostProducts;
-use super::reduction::{DROPPED, Reduction, pooled_gain};
+use super::reduction::{DROPPED, Reduction, pooled_gains};
 use crate::array::{Values, root_mean_square};
 use crate::backend::Layout;
 use crate::columns::{entry, planar};
@@ -45,10 +45,17 @@ impl System {
     pub fn prepare(operator: &Operator, parts: Parts, allowed: Balance) -> Result<Self> {
         let product = &operator.product;
         // A real signal's DFT is symmetric, and any other complex transform mixes its rows in an unknown way.
-        let stays_orthogonal =
-            |rows: &OrthogonalRows| parts.signal == 2 || !rows.orthonormal.is_complex() || rows.is_fourier_of_real;
+        let stays_orthogonal = |rows: &OrthogonalRows| {
+            parts.signal == 2 || !rows.orthonormal.is_complex() || rows.fourier_of_real.is_some()
+        };
         let mut system = if let Some(rows) = product.orthogonal_rows().filter(stays_orthogonal) {
             Self::row_orthogonal(rows, parts)?
+        } else if let Some(basis) = product.eigenbasis()?
+            && let Some(rows) = basis.spectral.orthogonal_rows().filter(stays_orthogonal)
+        {
+            let mut system = Self::row_orthogonal(rows, parts)?;
+            system.reductions.insert(0, Reduction::Transform(basis.transform));
+            system
         } else if let Some(selected) = product.selection() {
             Self::general(&selection_as_matrix(operator, &selected)?, parts, allowed)?
         } else {
@@ -80,8 +87,7 @@ impl System {
     /// ΣΠF and its like. Measurements are held in F's own order with a gain of zero where there is none, so the loop
     /// needs no gather, and G is diagonal.
     fn row_orthogonal(rows: OrthogonalRows, parts: Parts) -> Result<Self> {
-        let OrthogonalRows { orthonormal, selected: outputs, .. } = rows;
-        let is_hermitian = parts.signal == 1 && orthonormal.is_complex();
+        let OrthogonalRows { orthonormal, selected: outputs, fourier_of_real } = rows;
         let ((mut chain, head_scale), len) = (orthonormal.lower(parts.signal)?, orthonormal.shape().0);
         let size = root_mean_square(|| outputs.iter().map(|output| output.1));
         ensure!(size > 0.0, "{ZERO_OPERATOR}");
@@ -99,9 +105,9 @@ impl System {
             phases: has_phases.then(|| outputs.iter().map(|(_, gain)| Complex64::cis(-gain.arg())).collect()),
             len,
         }];
-        if is_hermitian {
-            let pooled = (0..len).map(|k| pooled_gain(&gains, k)).collect();
-            reductions.push(Reduction::Hermitian(std::mem::replace(&mut gains, pooled).into()));
+        if let Some(dft) = fourier_of_real.filter(|_| parts.signal == 1) {
+            let pooled = pooled_gains(&gains, &dft.mirror_images());
+            reductions.push(Reduction::Hermitian(dft, std::mem::replace(&mut gains, pooled).into()));
         }
         let eigenvalues: Vec<f64> = gains.iter().map(|gain| gain * gain).collect();
         match chain.stages.last_mut() {
@@ -157,6 +163,8 @@ impl System {
         let cost = |stage: &Stage| match stage {
             Stage::Dense { matrix, .. } => (matrix.rows * matrix.columns) as f64,
             Stage::Sparse { matrix, .. } => 4.0 * matrix.values.len() as f64,
+            Stage::Tiled(matrix) => (matrix.rows * chain.signal.len) as f64,
+            Stage::Sense(coils) => 20.0 * coils.maps.len() as f64,
             _ => 20.0 * chain.signal.len as f64,
         };
         let planes = |stage: &Stage| (chain.signal.parts * (1 + usize::from(stage.is_complex()))) as f64;
@@ -180,17 +188,17 @@ impl System {
     }
 
     /// Carries planar y into the system. What is left behind is pure noise.
-    pub fn reduce(&self, mut y: Vec<f64>, mut parts: usize) -> (Vec<f64>, PureNoise) {
+    pub fn reduce(&self, mut y: Vec<f64>, mut parts: usize) -> Result<(Vec<f64>, PureNoise)> {
         let mut pure = PureNoise { energy: 0.0, count: y.len().saturating_sub(self.measurements) as f64 };
         y.iter_mut().for_each(|value| *value *= self.gain);
         for reduction in &self.reductions {
             let lost;
-            (y, parts, lost) = reduction.apply(&y, parts);
+            (y, parts, lost) = reduction.apply(&y, parts)?;
             pure.energy += lost;
         }
         // Exact zeros, or rounding errors alone, mean that nothing was measured there.
         let is_empty = pure.count == 0.0 || pure.energy <= 1e-26 * y.iter().map(|value| value * value).sum::<f64>();
-        (y, if is_empty { PureNoise::default() } else { pure })
+        Ok((y, if is_empty { PureNoise::default() } else { pure }))
     }
 }
 

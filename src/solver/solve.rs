@@ -82,8 +82,9 @@ impl State {
     pub fn solve(&mut self, y: &Array, mut watch: Watch<'_>) -> Result<Solution> {
         let (Self { problem, options, plans, gpu }, clock) = (self, Instant::now());
         let len = problem.operator.shape().1;
-        let y = Columns::of_measurements(y, problem.operator.shape())?;
-        let truth = watch.truth.map(|truth| Columns::of(truth, "the true x", len, "columns")).transpose()?;
+        let y = Columns::of_measurements(y, &problem.operator)?;
+        let shape = problem.signal_shape();
+        let truth = watch.truth.map(|truth| Columns::shaped(truth, "the true x", &shape, "columns")).transpose()?;
         if let Some(truth) = truth {
             ensure!(truth.count == y.count, "the true x has {} columns, but y has {}", truth.count, y.count);
         }

@@ -55,7 +55,13 @@ fn apply(stage: &Stage, direction: Direction, input: &[Complex64], len: usize) -
         Stage::Diagonal(diagonal) => {
             diagonal.iter().enumerate().for_each(|(at, entry)| add_entry(at, at, entry.into()))
         }
-        Stage::Promote => return input.to_vec(),
+        Stage::Transpose { rows, columns } => {
+            (0..len).for_each(|at| add_entry(at % columns * rows + at / columns, at, Complex64::ONE));
+        }
+        Stage::Promote | Stage::RealPart => return input.to_vec(),
+        Stage::Tiled(_) | Stage::Sense(_) | Stage::Stack(_) => {
+            unreachable!("tests/library/imaging_operators.rs compares these with their definitions")
+        }
         Stage::Dense { matrix, scale } => {
             for row in 0..matrix.rows {
                 matrix.visit_row(row, |column, entry| add_entry(row, column, entry * scale));

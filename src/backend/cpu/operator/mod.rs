@@ -6,8 +6,12 @@ mod diagonal;
 mod gather;
 mod matrix_free;
 mod promote;
+mod sense;
 mod sparse;
+mod stack;
+mod tiled;
 mod transform;
+mod transpose;
 mod wavelet;
 
 use super::buffer::Buffer;
@@ -57,6 +61,14 @@ trait Map<T: Real>: Send {
         Needs::default()
     }
 
+    /// The reals that [`Self::allocate`] takes.
+    fn held(&self, _columns: usize) -> usize {
+        0
+    }
+
+    /// Makes room for what the stage keeps to itself.
+    fn allocate(&mut self, _columns: usize) {}
+
     /// The width of batch beyond which a column gets no cheaper.
     fn preferred_columns(&self) -> usize {
         1
@@ -77,9 +89,13 @@ fn plan<T: Real>(stage: &Stage, input: Space) -> Result<Box<dyn Map<T>>> {
         }
         Stage::Gather(indices) => Box::new(gather::Gather::new(indices.clone(), input)),
         Stage::Diagonal(diagonal) => Box::new(diagonal::Diagonal::new(diagonal, input)),
-        Stage::Promote => Box::new(promote::Promote { len: input.len }),
+        Stage::Transpose { rows, columns } => Box::new(transpose::Transpose { rows: *rows, columns: *columns }),
+        Stage::Promote | Stage::RealPart => Box::new(promote::Promote { len: input.len }),
         Stage::Dense { matrix, scale } => Box::new(Dense::new(matrix, *scale, input)?),
         Stage::Sparse { matrix, scale } => Box::new(sparse::Sparse::new(matrix, *scale, input)?),
+        Stage::Tiled(matrix) => Box::new(tiled::Tiled::new(matrix, input)?),
+        Stage::Sense(coils) => Box::new(sense::Sense::new(coils)),
+        Stage::Stack(branches) => Box::new(stack::Stack::new(branches, input)?),
         Stage::Wavelet(wavelet) => Box::new(wavelet::Synthesis::new(wavelet, input)),
         Stage::MatrixFree { operator, scale } => Box::new(matrix_free::Callbacks::new(operator.clone(), *scale)),
     })
@@ -115,7 +131,8 @@ impl<T: Real> Operator<T> {
     /// With the blocks between stages counted as shared.
     pub fn needs(&self, columns: usize) -> Needs {
         let stages = self.stage_needs(columns);
-        Needs { shared: stages.shared + self.between_lens(columns).iter().sum::<usize>(), ..stages }
+        let held: usize = self.stages.iter().map(|stage| stage.held(columns)).sum();
+        Needs { shared: stages.shared + held + self.between_lens(columns).iter().sum::<usize>(), ..stages }
     }
 
     fn stage_needs(&self, columns: usize) -> Needs {
@@ -138,6 +155,7 @@ impl<T: Real> Operator<T> {
 
     pub fn allocate(&mut self, columns: usize) {
         self.columns = columns;
+        self.stages.iter_mut().for_each(|stage| stage.allocate(columns));
         self.shared.reserve(self.stage_needs(columns).shared);
         let lens = self.between_lens(columns);
         self.between.iter_mut().zip(lens).for_each(|(buffer, len)| buffer.reserve(len));

@@ -87,7 +87,7 @@ fn factors(queue: &mut Queue, chain: &Chain) -> Result<Vec<Factor>> {
             Stage::Dense { matrix, scale } => dense::plan(queue, matrix, *scale, space.parts)?,
             Stage::Sparse { matrix, scale } => sparse::plan(queue, matrix, *scale, space.parts)?,
             Stage::Wavelet(wavelet) => wavelet::plan(queue, wavelet, space)?,
-            _ => unreachable!("every other stage was absorbed or refused"),
+            _ => return Err(crate::error::invalid!("this operator runs on the CPU back end only")),
         });
     }
     if factors.is_empty() || !pending.is_identity() {
