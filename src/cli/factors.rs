@@ -8,6 +8,9 @@ use crate::operator::{Operator, Transform};
 use crate::sparse::SparseMatrix;
 use clap::builder::{OsStringValueParser, TypedValueParser};
 
+/// The variables in which a matrix is looked for.
+const MATRIX_NAMES: [&str; 3] = ["A", "H", "Phi"];
+
 /// Parses FILE or FILE:NAME.
 pub(super) fn source() -> impl TypedValueParser<Value = Source> {
     OsStringValueParser::new().map(|argument| Source::parse(&argument))
@@ -15,9 +18,9 @@ pub(super) fn source() -> impl TypedValueParser<Value = Source> {
 
 #[derive(clap::Args)]
 pub(super) struct Factors {
-    /// H, a dense or sparse matrix. A is H·Σ·Π·F·D, of the factors that are given
+    /// H, a dense or sparse matrix. A is H·Σ·Π·F·D, of the factors that are given. Repeat it for a stack
     #[arg(long, value_name = "FILE", value_parser = source())]
-    matrix: Option<Source>,
+    matrix: Vec<Source>,
     /// The file holds the transpose of H
     #[arg(long)]
     transpose_matrix: bool,
@@ -44,13 +47,28 @@ pub(super) struct Factors {
 impl Factors {
     /// The files that are given, with what each stands for.
     pub fn roles(&self) -> impl Iterator<Item = (&'static str, &Source)> {
-        let all =
-            [("A", &self.matrix), ("the rows", &self.rows), ("the gains", &self.gains), ("the signs", &self.signs)];
-        all.into_iter().filter_map(|(role, source)| Some((role, source.as_ref()?)))
+        let others = [("the rows", &self.rows), ("the gains", &self.gains), ("the signs", &self.signs)];
+        let others = others.into_iter().filter_map(|(role, source)| Some((role, source.as_ref()?)));
+        self.matrix.iter().map(|source| ("A", source)).chain(others)
     }
 
     pub fn is_empty(&self) -> bool {
-        self.is_matrix_alone() && self.matrix.is_none()
+        self.is_matrix_alone() && !self.has_matrix()
+    }
+
+    pub fn has_matrix(&self) -> bool {
+        !self.matrix.is_empty()
+    }
+
+    pub fn transform(&self) -> Option<Transform> {
+        self.transform
+    }
+
+    /// H as an array, for the tiles of a picture.
+    pub fn block_matrix(&self) -> Result<Array> {
+        let [source] = &self.matrix[..] else { return Err(invalid!("--block takes one --matrix")) };
+        let matrix = io::read(source, &MATRIX_NAMES)?.into_dense().map_err(about(source))?;
+        if self.transpose_matrix && matrix.shape().len() == 2 { transposed(&matrix) } else { Ok(matrix) }
     }
 
     pub fn is_matrix_alone(&self) -> bool {
@@ -65,12 +83,17 @@ impl Factors {
         measurements: usize,
         len: Option<usize>,
     ) -> Result<(Operator, bool)> {
-        let source = self.matrix.as_ref().or(whole.filter(|_| self.is_empty()));
+        let source = self.matrix.first().or(whole.filter(|_| self.is_empty()));
         ensure!(
             source.is_some() || !self.is_empty(),
             "there is no operator: give --matrix FILE, or --transform with --rows"
         );
-        let matrix = source.map(|source| matrix_operator(source, self.transpose_matrix, measurements)).transpose()?;
+        let read_matrix = |source| matrix_operator(source, self.transpose_matrix, measurements);
+        let matrix = if self.matrix.len() > 1 {
+            Some(Operator::stack(&self.matrix.iter().map(read_matrix).collect::<Result<Vec<_>>>()?)?)
+        } else {
+            source.map(read_matrix).transpose()?
+        };
         let vector =
             |source: &Option<Source>, name| source.as_ref().map(|source| io::read_vector(source, &[name])).transpose();
         let (gains, signs) = (vector(&self.gains, "gains")?, vector(&self.signs, "signs")?);
@@ -144,7 +167,7 @@ impl Factors {
 
 /// The matrix in a file. A vector is a row if there is one measurement, and otherwise a column.
 pub(super) fn matrix_operator(source: &Source, transpose: bool, measurements: usize) -> Result<Operator> {
-    let operator = match io::read(source, &["A", "H", "Phi"])? {
+    let operator = match io::read(source, &MATRIX_NAMES)? {
         Data::Sparse(matrix) if transpose => {
             let (rows, columns): (Vec<usize>, Vec<usize>) = matrix.places().unzip();
             SparseMatrix::from_triplets((matrix.columns, matrix.rows), &columns, &rows, matrix.values)

@@ -11,6 +11,7 @@ mod plot;
 mod predict;
 mod problem;
 mod report;
+mod sampling;
 mod saved;
 mod simulate;
 mod solve;

@@ -4,16 +4,17 @@ use super::plot::{Chart, Line, Series};
 use super::problem::Problem;
 use super::terminal::{self, decibels};
 use super::{Exit, report};
-use crate::array::Array;
+use crate::array::{Array, Values};
 use crate::error::{Result, ensure};
 use crate::io;
 use crate::solver::solution::{Solution, Status};
+use num_complex::Complex64;
 use std::path::{Path, PathBuf};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Results")]
 pub(super) struct Outputs {
-    /// Write the estimate as .npy, .npz, .mat, .csv or .png
+    /// Write the estimate as .npy, .npz, .mat, .csv, .cfl, .png or .tif
     #[arg(long, short, value_name = "FILE")]
     output: Option<PathBuf>,
     /// Write each entry's posterior variance
@@ -32,6 +33,23 @@ pub(super) struct Outputs {
 
 fn has_extension(path: &Path, wanted: &str) -> bool {
     path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case(wanted))
+}
+
+fn is_picture(path: &Path) -> bool {
+    ["png", "tif", "tiff"].iter().any(|extension| has_extension(path, extension))
+}
+
+/// A result with one value for each entry of x, in the form that this file takes. A picture holds the magnitude of
+/// a complex one, which a PNG scales to its peak.
+fn as_stored(path: &Path, problem: &Problem, values: &Values) -> Result<Array> {
+    if is_picture(path) && values.is_complex() {
+        let peak = values.iter().map(Complex64::norm).fold(f64::MIN_POSITIVE, f64::max);
+        let white = if has_extension(path, "png") { peak } else { 1.0 };
+        terminal::tell("note", &format!("x is complex, so {} has its magnitude over {white:.4e}", path.display()));
+        return Array::new(problem.output_shape(), values.iter().map(|value| value.norm() / white).collect::<Vec<_>>());
+    }
+    let is_bart = |shape: &Vec<usize>| has_extension(path, "cfl") && shape.iter().product::<usize>() == values.len();
+    Array::new(problem.bart_shape.clone().filter(is_bart).unwrap_or_else(|| problem.output_shape()), values.clone())
 }
 
 impl Outputs {
@@ -61,9 +79,10 @@ impl Outputs {
         let shape = problem.output_shape();
         for (path, is_complex) in [(&self.output, problem.is_complex()), (&self.variance_output, false)] {
             let Some(path) = path else { continue };
-            let is_picture = problem.shape.is_some() && matches!(shape[..], [_, _] | [_, _, 3]) && !is_complex;
+            let can_be_shown = problem.has_shaped_operator() || (problem.shape.is_some() && !is_complex);
+            let is_held = matches!(shape[..], [_, _] | [_, _, 3]) || (shape.len() == 3 && !has_extension(path, "png"));
             ensure!(
-                !has_extension(path, "png") || is_picture,
+                !is_picture(path) || (can_be_shown && is_held),
                 "{}: a picture needs a real x with --shape, and one or three columns",
                 path.display()
             );
@@ -76,7 +95,7 @@ impl Outputs {
         if let Some(path) = &self.llr_output {
             let has_bits = problem.prior.constellation().is_some() && problem.basis.is_none();
             ensure!(has_bits, "--llr-output needs a constellation as the prior, such as qpsk, and no basis");
-            let fits = !has_extension(path, "png")
+            let fits = !is_picture(path)
                 && (!has_extension(path, "csv") || problem.y.values().len() == problem.operator.shape().0);
             ensure!(fits, "{}: this format cannot hold these LLRs: use .npy or .mat", path.display());
         }
@@ -90,7 +109,7 @@ impl Outputs {
         let best = best.expect("there is at least one algorithm");
         for (path, name, array) in [(&self.output, "x", &best.x), (&self.variance_output, "variance", &best.variance)] {
             if let Some(path) = path {
-                io::write_array(path, name, &Array::new(problem.output_shape(), array.values().clone())?)?;
+                io::write_array(path, name, &as_stored(path, problem, array.values())?)?;
             }
         }
         if let Some((path, llrs)) = self.llr_output.as_ref().zip(best.llrs.as_ref()) {

@@ -6,6 +6,7 @@ use crate::algorithm::Algorithm;
 use crate::array::{Array, Values};
 use crate::error::{Result, invalid};
 use crate::operator::basis::Basis;
+use crate::operator::places::checked_len;
 use crate::operator::{Operator, Transform};
 use crate::prior::Prior;
 use crate::solver::options::Options;
@@ -31,6 +32,20 @@ impl std::str::FromStr for Shape {
 impl Shape {
     pub fn len(self) -> usize {
         self.0 * self.1
+    }
+}
+
+/// The sides of an array, such as 512x512x3.
+#[derive(Clone, Debug)]
+pub(super) struct Sides(pub Vec<usize>);
+
+impl std::str::FromStr for Sides {
+    type Err = crate::Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let sides: Option<Vec<usize>> = text.split(['x', 'X', '×', ',']).map(|side| side.trim().parse().ok()).collect();
+        let sides = sides.filter(|sides| checked_len(sides, "a shape").is_ok());
+        sides.map(Self).ok_or_else(|| invalid!("a shape is written HxW, such as 512x512, or HxWx3 for colour"))
     }
 }
 
@@ -69,6 +84,8 @@ pub(super) struct Problem {
     pub noise_variance: Option<f64>,
     pub basis: Option<Basis>,
     pub shape: Option<Shape>,
+    /// The sides of x as BART has them, with those of one, for a `.cfl` file.
+    pub bart_shape: Option<Vec<usize>>,
     pub real_signal: bool,
     pub eigenvalues: Option<Vec<f64>>,
     pub seed: u64,
@@ -85,6 +102,7 @@ impl Problem {
             noise_variance: None,
             basis: None,
             shape: None,
+            bart_shape: None,
             real_signal: false,
             eigenvalues: None,
             seed: 0,
@@ -126,11 +144,19 @@ impl Problem {
     /// The shape in which a result with one value per entry of x is written.
     pub fn output_shape(&self) -> Vec<usize> {
         let (len, batch) = (self.operator.shape().1, self.y.shape().get(1).copied());
+        if self.has_shaped_operator() {
+            return self.operator.signal_shape().iter().copied().chain(batch.filter(|&count| count > 1)).collect();
+        }
         match self.shape.filter(|shape| shape.0 > 1) {
             Some(Shape(height, width)) => [height, width].into_iter().chain(batch.filter(|&count| count > 1)).collect(),
             None if self.is_row => vec![1, len],
             None => std::iter::once(len).chain(batch).collect(),
         }
+    }
+
+    /// Whether A knows x as a picture or a volume.
+    pub fn has_shaped_operator(&self) -> bool {
+        self.operator.signal_shape().len() > 1
     }
 
     pub fn is_complex(&self) -> bool {

@@ -3,13 +3,15 @@
 use super::factors::{Factors, source, transposed};
 use super::method::{ALGORITHMS, Method};
 use super::outputs::Outputs;
-use super::problem::{Problem, Shape};
+use super::problem::{Problem, Shape, Sides};
+use super::sampling::{Sampling, Signal, squeezed};
 use super::{Exit, about, saved, terminal};
 use crate::algorithm::Algorithm;
 use crate::array::{Array, ensure_finite};
 use crate::error::{Result, ensure, invalid};
 use crate::io::{self, Source};
 use crate::operator::basis::Basis;
+use crate::operator::places;
 use crate::prior::Prior;
 use crate::problem::check_eigenvalues;
 use crate::solver::solution::Status;
@@ -22,7 +24,7 @@ pub(super) struct Solve {
     /// Taken only to say where such files belong.
     #[arg(hide = true)]
     others: Vec<PathBuf>,
-    /// y: a vector, or a matrix with one problem in each column. FILE:NAME picks a variable
+    /// y: a vector, a matrix with one problem in each column, a picture or k-space. FILE:NAME picks a variable
     #[arg(long, value_name = "FILE", value_parser = source())]
     measurements: Option<Source>,
     /// Each row of y is one problem
@@ -33,9 +35,9 @@ pub(super) struct Solve {
     /// x is an image or signal that is sparse in this basis: dct, haar or db4
     #[arg(long)]
     basis: Option<Basis>,
-    /// The shape of x as an image, row by row
+    /// The shape of x as an image, row by row; HxWx3 for colour
     #[arg(long, value_name = "HxW")]
-    shape: Option<Shape>,
+    shape: Option<Sides>,
     /// x is real although A or y is complex
     #[arg(long, value_parser = ["real"])]
     signal: Option<String>,
@@ -56,6 +58,8 @@ pub(super) struct Solve {
     seed: u64,
     #[arg(long, value_delimiter = ',', default_value = "auto", help = format!("One or more of {ALGORITHMS}"))]
     algorithm: Vec<Algorithm>,
+    #[command(flatten)]
+    sampling: Sampling,
     #[command(flatten)]
     method: Method,
     #[command(flatten)]
@@ -96,7 +100,7 @@ impl Solve {
     /// Each input, with what it stands for.
     fn roles(&self) -> Vec<(&'static str, Source)> {
         let y = self.measurements.clone().or(self.whole());
-        let matrix = self.whole().filter(|_| self.factors.is_empty());
+        let matrix = self.whole().filter(|_| self.factors.is_empty() && self.sampling.is_empty());
         let own = [
             ("A", matrix),
             ("y", y),
@@ -104,7 +108,12 @@ impl Solve {
             ("the eigenvalues", self.eigenvalues.clone()),
         ];
         let own = own.into_iter().filter_map(|(role, source)| Some((role, source?)));
-        self.factors.roles().map(|(role, source)| (role, source.clone())).chain(own).collect()
+        self.factors
+            .roles()
+            .chain(self.sampling.roles())
+            .map(|(role, source)| (role, source.clone()))
+            .chain(own)
+            .collect()
     }
 
     fn check_whole(&self) -> Result<()> {
@@ -129,7 +138,7 @@ impl Solve {
             }
             (Some(whole), Some(Some(names))) if names.iter().any(|name| name == saved::MARK) => {
                 ensure!(
-                    self.factors.is_empty(),
+                    self.factors.is_empty() && self.sampling.is_empty(),
                     "{whole}: a saved problem has its own operator, so leave out the flags for A"
                 );
                 let mut problem = saved::read(&whole.path, &names)?;
@@ -143,10 +152,7 @@ impl Solve {
             _ => self.read_parts(whole.as_ref())?,
         };
         let (rows, len) = problem.operator.shape();
-        problem.shape = self.shape.or(problem.shape);
-        if let Some(Shape(height, width)) = problem.shape {
-            ensure!(height * width == len, "--shape {height}x{width} has {} entries, but x has {len}", height * width);
-        }
+        self.settle_shape(&mut problem)?;
         if let Some(source) = &self.truth {
             problem.truth = Some(read_truth(source, &problem)?);
         }
@@ -162,13 +168,46 @@ impl Solve {
         Ok((Problem { seed: self.seed, ..problem }, may_be_one_based))
     }
 
+    /// Gives x the shape that A knows, or that the flag states.
+    fn settle_shape(&self, problem: &mut Problem) -> Result<()> {
+        let len = problem.operator.shape().1;
+        let saved = problem.shape.map(|Shape(height, width)| vec![height, width]);
+        let stated = self.shape.clone().map(|sides| sides.0).or(saved).filter(|_| self.sampling.is_empty());
+        if let Some(sides) = &stated {
+            let (text, entries) = (places::text(sides).replace('×', "x"), sides.iter().product::<usize>());
+            ensure!(entries == len, "--shape {text} has {entries} entries, but x has {len}");
+        }
+        let known = problem.has_shaped_operator().then(|| problem.operator.signal_shape().to_vec());
+        match stated.or(known).as_deref() {
+            None => {}
+            Some(&[len]) => problem.shape = Some(Shape(1, len)),
+            Some(&[height, width]) => problem.shape = Some(Shape(height, width)),
+            Some(sides) => {
+                ensure!(
+                    self.basis.or(problem.basis).is_none(),
+                    "--basis is for one or two axes, but x is {}",
+                    places::text(sides)
+                );
+                problem.operator = problem.operator.reshaped(sides, problem.operator.output_shape())?;
+                problem.shape = None;
+            }
+        }
+        Ok(())
+    }
+
     fn read_parts(&self, whole: Option<&Source>) -> Result<(Problem, bool)> {
         let source = self.measurements.as_ref().or(whole);
         let source = source
             .ok_or_else(|| invalid!("there are no measurements: give --measurements FILE, or a file with A and y"))?;
+        let shape = self.shape.as_ref().map(|sides| &sides.0[..]);
+        if !self.sampling.is_empty() {
+            let signal = Signal { shape, splits_colour: self.basis.is_some() };
+            return Ok((self.sampling.problem(&self.factors, source, signal)?, false));
+        }
         let y = self.read_measurements(source)?;
         let count = if let &[1, len] = y.shape() { len } else { y.shape()[0] };
-        let (operator, may_be_one_based) = self.factors.operator(whole, count, self.shape.map(Shape::len))?;
+        let (operator, may_be_one_based) =
+            self.factors.operator(whole, count, shape.map(|sides| sides.iter().product()))?;
         let (rows, columns) = operator.shape();
         ensure!(
             y.shape().contains(&rows) || count != columns || !self.factors.is_matrix_alone(),
@@ -186,7 +225,10 @@ impl Solve {
             [] => Array::new([1], y.into_values()),
             [_, _] if self.transpose_measurements => transposed(&y),
             [_] | [_, _] => Ok(y),
-            _ => Err(invalid!("{source}: y must be a vector or a matrix, but its shape is {:?}", y.shape())),
+            _ => Err(invalid!(
+                "{source}: y must be a vector or a matrix, but its shape is {:?}; a picture needs --mask, --kernel or --maps",
+                y.shape()
+            )),
         }
     }
 
@@ -233,6 +275,7 @@ fn read_truth(source: &Source, problem: &Problem) -> Result<Array> {
     let (len, count) = (problem.operator.shape().1, problem.y.shape().get(1).copied().unwrap_or(1));
     let shape = truth.shape();
     let fits = shape == problem.output_shape()
+        || (problem.has_shaped_operator() && squeezed(shape) == squeezed(&problem.output_shape()))
         || shape == [len, count]
         || (count == 1 && (shape == [len] || shape == [1, len]));
     ensure!(
