@@ -93,6 +93,21 @@ def flag(value: object, what: str) -> bool:
     return bool(value)
 
 
+def sides(shape: object, what: str) -> tuple[int, ...]:
+    """The sides of an array, from those or from a length."""
+    return tuple(
+        count(side, f"a side of {what}", 1) for side in (shape if isinstance(shape, tuple | list) else [shape])
+    )
+
+
+def mask(value: object) -> NDArray[np.bool_]:
+    """A new Boolean array, from one of those or of zeros and ones."""
+    array = np.asarray(value)
+    if array.dtype != bool and not np.isin(numeric(array, "the mask"), (0, 1)).all():
+        raise ValueError("a mask must be Boolean, or hold only 0 and 1")
+    return np.array(array != 0, order="C")
+
+
 def image_shape(shape: object) -> tuple[int, int]:
     """Height and width, from those or from a signal's length."""
     sides = [count(side, "a side of the shape", 1) for side in (shape if isinstance(shape, tuple | list) else [shape])]

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Sequence
 from functools import reduce
-from typing import Any, Protocol, TypeAlias, overload
+from typing import Any, NamedTuple, Protocol, TypeAlias, overload
 
 import numpy as np
 import scipy
 from numpy.typing import ArrayLike, NDArray
 
-from . import _inputs, _native
+from . import _foreign, _inputs, _native
 from ._inputs import Array
 from ._pickling import Versioned
 
@@ -24,26 +25,40 @@ class Shaped(Protocol):
 OperatorLike: TypeAlias = "Operator | Shaped | ArrayLike"
 # A kind of factor and its arguments: all that is needed to build it again.
 Recipe: TypeAlias = tuple[str, tuple[Any, ...]]
+Shape: TypeAlias = int | Sequence[int]
+
+
+class _Built(NamedTuple):
+    native: _native.Operator
+    # Whether a factor is complex but linear over the reals only, so that x must be real.
+    takes_real_signals: bool = False
+
+    def times(self, right: _Built) -> _Built:
+        if self.takes_real_signals and right.native.is_complex:
+            raise ValueError("the operator on the left takes real vectors only, but that on the right is complex")
+        return _Built(self.native.times(right.native), self.takes_real_signals or right.takes_real_signals)
 
 
 class Operator(Versioned):
     """The linear map A, as a product of factors composed with `@`.
 
-    `Operator(A)` wraps an array, a SciPy sparse matrix, or anything with `shape`, `matvec` and `rmatvec`. An array
-    that is C-contiguous and of a 32- or 64-bit float type is shared, so leave it unchanged while the operator lives.
+    `Operator(A)` wraps an array, a SciPy sparse matrix, a SigPy operator, or anything with `shape`, `matvec` and
+    `rmatvec`. An array that is C-contiguous and of a 32- or 64-bit float type is shared, so leave it unchanged while
+    the operator lives.
 
-    `op @ array` is the product with a vector or with columns. Everything else that `@` takes is composed.
+    `op @ array` is the product with a vector, with columns, or with an array of the signal's shape.
+    Everything else that `@` takes is composed.
     """
 
     # Makes NumPy hand `array @ operator` over to us.
     __array_ufunc__ = None
 
     _recipes: tuple[Recipe, ...]
-    _inner: _native.Operator
+    _built: _Built
 
     def __init__(self, A: OperatorLike) -> None:
         if isinstance(A, Operator):
-            self._recipes, self._inner = A._recipes, A._inner
+            self._recipes, self._built = A._recipes, A._built
         else:
             self._restore({"recipes": (_recipe(A),)})
 
@@ -53,10 +68,84 @@ class Operator(Versioned):
         operator._restore({"recipes": ((kind, arguments),)})
         return operator
 
+    @property
+    def _inner(self) -> _native.Operator:
+        return self._built.native
+
     @classmethod
-    def transform(cls, name: str, n: int) -> Operator:
-        """The orthonormal "dct" (type II), "dft", "idft" or "hadamard" transform of length n."""
-        return cls._of("transform", _inputs.text(name, "the transform's name"), _inputs.count(n, "n"))
+    def transform(
+        cls,
+        name: str,
+        shape: Shape | None = None,
+        centered: bool = False,
+        *,
+        axes: Shape | None = None,
+        n: int | None = None,
+    ) -> Operator:
+        """The orthonormal "dct" (type II), "dft", "idft" or "hadamard" transform.
+
+        Args:
+            shape: A length, which may also be given as `n`, or the shape of an array.
+            centered: For a DFT, whether both origins are at index `side // 2`, as in MRI.
+            axes: Those to transform along, by default all. `(0, 1)` leaves out the colours of a picture.
+        """
+        if (shape is None) == (n is None):
+            raise TypeError("a transform needs one shape or length")
+        name, centered = _inputs.text(name, "the transform's name"), _inputs.flag(centered, "centered")
+        given = n if shape is None else shape
+        sides = _inputs.sides(given, "shape") if isinstance(given, tuple | list) else (_inputs.count(given, "n"),)
+        if len(sides) == 1 and not centered and axes is None:
+            return cls._of("transform", name, sides[0])
+        return cls._of("transform_along", name, sides, _axes(axes, len(sides)), centered)
+
+    @classmethod
+    def mask(cls, mask: ArrayLike, shape: Shape | None = None) -> Operator:
+        """Keeps the entries where a Boolean array is true, as `x[mask]` does.
+
+        `shape` is that of x if it has further axes, such as (H, W, 3) under a mask of (H, W).
+        """
+        kept = _inputs.mask(mask)
+        sides = kept.shape if shape is None else _inputs.sides(shape, "shape")
+        if sides[: kept.ndim] != kept.shape:
+            raise ValueError(f"the mask's shape {kept.shape} is not that of the leading axes of {sides}")
+        return cls._of("mask", kept.ravel(), sides)
+
+    @classmethod
+    def convolution(cls, kernel: ArrayLike, shape: Shape, boundary: str = "reflect") -> Operator:
+        """Convolves the leading axes of an array of this shape, as `scipy.ndimage.convolve` does.
+
+        The kernel's centre is at index `side // 2`. The boundary is "reflect", "periodic" or "zero".
+        """
+        taps, sides = _inputs.numeric(kernel, "the kernel").copy(), _inputs.sides(shape, "shape")
+        return cls._of("convolution", taps, sides, _inputs.text(boundary, "the boundary"))
+
+    @classmethod
+    def stack(cls, operators: Iterable[OperatorLike]) -> Operator:
+        """These operators one above another."""
+        return cls._of("stack", *map(Operator, operators))
+
+    @classmethod
+    def blocks(cls, matrix: ArrayLike, shape: Shape, block: Shape) -> Operator:
+        """The same matrix on each tile, read row by row, with zeros beyond the edge.
+
+        `block` is the tile's shape, or the side of a square one. The output's axes are those of the tiles, then any
+        further ones of `shape`, then the rows of the matrix.
+        """
+        sides, tile = _inputs.sides(shape, "shape"), _inputs.sides(block, "block")
+        if not isinstance(block, tuple | list):
+            tile *= min(len(sides), 2)
+        return cls._of("blocks", _inputs.numeric(matrix, "the matrix").copy(), sides, tile)
+
+    @classmethod
+    def sense(cls, maps: ArrayLike, mask: ArrayLike) -> Operator:
+        """Parallel MRI: each coil's map, the centred orthonormal FFT, and the mask. y is `kspace[:, mask]`.
+
+        The maps have the shape (coils, H, W) or (coils, D, H, W), and the mask that of one map.
+        """
+        coils, kept = _inputs.numeric(maps, "maps").copy(), _inputs.mask(mask)
+        if coils.shape[1:] != kept.shape:
+            raise ValueError(f"maps of shape {coils.shape} need the coils first, and then the mask's {kept.shape}")
+        return cls._of("sense", coils, kept.ravel())
 
     @classmethod
     def rows(cls, n: int, rows: ArrayLike) -> Operator:
@@ -90,17 +179,31 @@ class Operator(Versioned):
         return self._inner.shape
 
     @property
+    def signal_shape(self) -> tuple[int, ...]:
+        """The shape of x as an array: (N,) unless the operator knows better."""
+        return tuple(self._inner.signal_shape)
+
+    @property
+    def output_shape(self) -> tuple[int, ...]:
+        """The shape of y as an array: (M,) unless the operator knows better."""
+        return tuple(self._inner.output_shape)
+
+    @property
     def dtype(self) -> np.dtype[Any]:
         """complex128 if any factor is complex, and otherwise float64."""
         return np.dtype(np.complex128 if self._inner.is_complex else np.float64)
 
     def matvec(self, x: ArrayLike) -> Array:
-        """A·x, for x of shape (N,) or (N, B), in the precision of x."""
-        return self._product(_inputs.numeric(x, "x"), adjoint=False)
+        """A·x, for x of shape (N,), (N, B) or `signal_shape`, in the precision of x."""
+        x = _inputs.numeric(x, "x")
+        if self._built.takes_real_signals and x.imag.any():
+            raise ValueError("x is complex, but the operator takes a real x only")
+        return self._product(x, adjoint=False)
 
     def rmatvec(self, y: ArrayLike) -> Array:
-        """Aᴴ·y, for y of shape (M,) or (M, B), in the precision of y."""
-        return self._product(_inputs.numeric(y, "y"), adjoint=True)
+        """Aᴴ·y, for y of shape (M,), (M, B) or `output_shape`, in the precision of y."""
+        back = self._product(_inputs.numeric(y, "y"), adjoint=True)
+        return back.real.copy() if self._built.takes_real_signals else back
 
     def eigenvalues(self) -> NDArray[np.float64]:
         """The min(M, N) largest eigenvalues of AAᴴ, by a dense decomposition unless the structure gives them."""
@@ -116,10 +219,10 @@ class Operator(Versioned):
     @overload
     def __matmul__(self, right: OperatorLike) -> Any: ...
     def __matmul__(self, right: Any) -> Any:
-        if not (hasattr(right, "matvec") or scipy.sparse.issparse(right)):
+        if not (_foreign.is_foreign(right) or scipy.sparse.issparse(right)):
             return self.matvec(right)
         right, product = Operator(right), Operator(self)
-        product._recipes, product._inner = self._recipes + right._recipes, self._inner.times(right._inner)
+        product._recipes, product._built = self._recipes + right._recipes, self._built.times(right._built)
         return product
 
     def __rmatmul__(self, left: OperatorLike) -> Operator:
@@ -133,7 +236,7 @@ class Operator(Versioned):
 
     def _restore(self, state: dict[str, Any]) -> None:
         self._recipes = state["recipes"]
-        self._inner = reduce(_native.Operator.times, (_build(*recipe) for recipe in self._recipes))
+        self._built = reduce(_Built.times, (_build(*recipe) for recipe in self._recipes))
 
 
 def in_precision_of(given: Array, result: Array) -> Array:
@@ -147,10 +250,15 @@ def in_precision_of(given: Array, result: Array) -> Array:
     return narrowed
 
 
+def _axes(axes: Shape | None, count: int) -> tuple[int, ...]:
+    """Axes from zero, where negative ones count from the end."""
+    listed = range(count) if axes is None else axes if isinstance(axes, Sequence) else [axes]
+    return tuple(_inputs.count(axis + count if -count <= axis < 0 else axis, "an axis") for axis in listed)
+
+
 def _recipe(A: Any) -> Recipe:
-    if hasattr(A, "matvec"):
-        if not hasattr(A, "rmatvec") or len(getattr(A, "shape", ())) != 2:
-            raise TypeError("a linear operator needs matvec, rmatvec and a shape of (M, N)")
+    if _foreign.is_foreign(A):
+        _foreign.check(A)
         return "matrix_free", (A,)
     is_sparse = not isinstance(A, np.ndarray) and scipy.sparse.issparse(A)
     matrix = A if is_sparse else _inputs.numeric(A, "A")
@@ -159,33 +267,19 @@ def _recipe(A: Any) -> Recipe:
     return "sparse" if is_sparse else "dense", (matrix,)
 
 
-def _build(kind: str, arguments: tuple[Any, ...]) -> _native.Operator:
+def _build(kind: str, arguments: tuple[Any, ...]) -> _Built:
     if kind == "dense":
         # An array that arrives in a pickle's buffer may have lost its alignment.
-        return _native.Operator.dense(_inputs.numeric(arguments[0], "A"))
+        return _Built(_native.Operator.dense(_inputs.numeric(arguments[0], "A")))
     if kind == "sparse":
         entries = arguments[0].tocoo(copy=False)
         rows, columns = entries.row.astype(np.uintp), entries.col.astype(np.uintp)
-        return _native.Operator.sparse(entries.shape, rows, columns, _inputs.numeric(entries.data, "A"))
+        return _Built(_native.Operator.sparse(entries.shape, rows, columns, _inputs.numeric(entries.data, "A")))
     if kind == "matrix_free":
-        return _matrix_free(arguments[0])
+        return _Built(*_foreign.build(arguments[0]))
+    if kind == "stack":
+        members = [member._built for member in arguments]
+        stack = _native.Operator.stack([member.native for member in members])
+        return _Built(stack, any(member.takes_real_signals for member in members))
     aligned = (np.require(item, requirements="A") if isinstance(item, np.ndarray) else item for item in arguments)
-    built: _native.Operator = getattr(_native.Operator, kind)(*aligned)
-    return built
-
-
-def _matrix_free(A: Any) -> _native.Operator:
-    rows, columns = (_inputs.count(side, "a side of the operator") for side in A.shape)
-    is_complex = np.dtype(getattr(A, "dtype", None)).kind == "c"
-
-    def forward(x: Array) -> Array:
-        return _inputs.returned(A.matvec(x), x.dtype, rows, "the operator's product")
-
-    def adjoint(y: Array) -> Array:
-        return _inputs.returned(A.rmatvec(y), y.dtype, columns, "the operator's adjoint product")
-
-    try:
-        return _native.Operator.matrix_free((rows, columns), is_complex, forward, adjoint)
-    except NotImplementedError as missing:
-        # SciPy's operators all have the method, and raise this when they were given none.
-        raise TypeError(f"the operator needs both matvec and rmatvec: {missing}") from missing
+    return _Built(getattr(_native.Operator, kind)(*aligned))

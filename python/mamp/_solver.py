@@ -72,7 +72,12 @@ class Solver(Versioned):
         checked = {name: _CHECKS[name](value, name) for name, value in given.items() if value is not None}
         if "shape" in checked and "basis" not in checked:
             raise ValueError("shape is that of x in a basis, so it needs basis too")
-        self._restore({"operator": Operator(A), "prior": as_prior(prior), "options": checked})
+        operator = Operator(A)
+        if "basis" in checked and len(operator.signal_shape) == 2:
+            checked.setdefault("shape", operator.signal_shape)
+        if operator._built.takes_real_signals and not checked.setdefault("real_signal", True):
+            raise ValueError("real_signal is False, but the operator takes a real x only")
+        self._restore({"operator": operator, "prior": as_prior(prior), "options": checked})
 
     def solve(
         self, y: ArrayLike, *, truth: ArrayLike | None = None, callback: Callable[[Progress], object] | None = None
@@ -150,8 +155,9 @@ def solve(
     """Estimate x from y = Ax + n. Whatever is left out of the prior and the noise is learned from y.
 
     Args:
-        A: An array, a SciPy sparse matrix, a SciPy or PyLops LinearOperator, or an `Operator`.
+        A: An array, a SciPy sparse matrix, an operator of SciPy, PyLops or SigPy, or an `Operator`.
         y: Of shape (M,), or (M, B) for B problems that share A. Single precision gives a single-precision x.
+            The operator's `output_shape` may stand for M.
         prior: A `Prior` or its text. The default is a Gaussian mixture.
         noise_variance: σ², per complex entry for complex data.
         algorithm: "auto", "oa-gd-mamp", "cr-gd-mamp", "momentum-mamp", "vamp", "cg-vamp", "ws-cg-vamp", "gd-mamp",
@@ -161,6 +167,7 @@ def solve(
         callback: Called with a `Progress` after each iteration. Returning True stops the solve.
         basis: "dct", "haar" or "db4": the prior is that of the coefficients of x in this basis.
         shape: With a basis, the (height, width) of x as an image. x stays flat, in row-major order.
+            An operator that knows its `signal_shape` makes it unnecessary.
         real_signal: Whether x is real although A or y is complex.
         precision: "auto", "f32" or "f64", for the iteration's vectors.
         adapter: Part of the name of the GPU to use.

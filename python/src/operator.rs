@@ -73,6 +73,42 @@ impl Operator {
         Ok(Self { inner: inner.map_err(exception)?, brakes: vec![brake] })
     }
 
+    #[staticmethod]
+    fn transform_along(name: &str, shape: Vec<usize>, axes: Vec<usize>, centered: bool) -> PyResult<Self> {
+        plain(mamp::Operator::transform_along(parse(name)?, &shape, &axes, centered))
+    }
+
+    #[staticmethod]
+    fn mask(mask: &Bound<'_, PyArray1<bool>>, shape: Vec<usize>) -> PyResult<Self> {
+        plain(mamp::Operator::mask(mask.try_readonly()?.as_slice()?, &shape))
+    }
+
+    #[staticmethod]
+    fn convolution(kernel: &Bound<'_, PyUntypedArray>, shape: Vec<usize>, boundary: &str) -> PyResult<Self> {
+        plain(mamp::Operator::convolution(&copy_array(kernel)?, &shape, parse(boundary)?))
+    }
+
+    #[staticmethod]
+    fn blocks(matrix: &Bound<'_, PyUntypedArray>, shape: Vec<usize>, block: Vec<usize>) -> PyResult<Self> {
+        plain(mamp::Operator::blocks(&copy_array(matrix)?, &shape, &block))
+    }
+
+    #[staticmethod]
+    fn sense(maps: &Bound<'_, PyUntypedArray>, mask: &Bound<'_, PyArray1<bool>>) -> PyResult<Self> {
+        plain(mamp::Operator::sense(&copy_array(maps)?, mask.try_readonly()?.as_slice()?))
+    }
+
+    #[staticmethod]
+    fn stack(operators: Vec<PyRef<'_, Self>>) -> PyResult<Self> {
+        let members: Vec<_> = operators.iter().map(|operator| operator.inner.clone()).collect();
+        let brakes = operators.iter().flat_map(|operator| operator.brakes.clone()).collect();
+        Ok(Self { inner: mamp::Operator::stack(&members).map_err(exception)?, brakes })
+    }
+
+    fn reshaped(&self, signal: Vec<usize>, output: Vec<usize>) -> PyResult<Self> {
+        Ok(Self { inner: self.inner.reshaped(&signal, &output).map_err(exception)?, brakes: self.brakes.clone() })
+    }
+
     fn times(&self, right: &Self) -> PyResult<Self> {
         let inner = self.inner.times(&right.inner).map_err(exception)?;
         Ok(Self { inner, brakes: [self.brakes.as_slice(), &right.brakes].concat() })
@@ -92,6 +128,16 @@ impl Operator {
     #[getter]
     fn shape(&self) -> (usize, usize) {
         self.inner.shape()
+    }
+
+    #[getter]
+    fn signal_shape(&self) -> Vec<usize> {
+        self.inner.signal_shape().into()
+    }
+
+    #[getter]
+    fn output_shape(&self) -> Vec<usize> {
+        self.inner.output_shape().into()
     }
 
     #[getter]
