@@ -2,6 +2,7 @@
 
 mod binary;
 mod fixtures;
+mod labels;
 mod output;
 mod properties;
 mod tables;

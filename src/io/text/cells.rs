@@ -5,11 +5,13 @@ use super::{number, quoted};
 use crate::error::{Result, invalid};
 
 /// The separator is chosen from this many lines, or fewer if they are long.
-const SAMPLE_LINES: usize = 200;
+pub(super) const SAMPLE_LINES: usize = 200;
 const SAMPLE_BYTES: usize = 1 << 20;
 
 /// What a spreadsheet shows for a failed formula. These begin like comments, but are missing values.
 const FORMULA_ERRORS: [&str; 8] = ["#N/A", "#DIV/0", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!", "###"];
+
+pub(super) const COMMENT_MARKS: [char; 3] = ['#', '%', '/'];
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Separator {
@@ -22,9 +24,25 @@ pub(super) enum Separator {
 pub(super) struct Row<'a> {
     pub(super) line: usize,
     pub(super) cells: Vec<&'a str>,
+    /// Whether it had labels, which have been emptied.
+    pub(super) is_labelled: bool,
+    /// Whether it begins with a mark that may as well put the row out of use, as in `#old`.
+    pub(super) may_be_comment: bool,
 }
 
 impl<'a> Row<'a> {
+    pub(super) fn new(line: usize, content: &'a str, separator: Separator) -> Self {
+        Self { line, cells: split(content, separator), is_labelled: false, may_be_comment: false }
+    }
+
+    pub(super) fn has_number(&self) -> bool {
+        self.filled().any(number::is_number)
+    }
+
+    pub(super) fn is_all_numbers(&self) -> bool {
+        self.filled().all(number::is_number)
+    }
+
     pub(super) fn filled(&self) -> impl Iterator<Item = &'a str> {
         self.cells.iter().copied().filter(|cell| !cell.is_empty())
     }
@@ -42,11 +60,40 @@ impl<'a> Row<'a> {
 
 /// The rows of a table, without its comments and blank rows.
 pub(super) fn rows(text: &str, separator: Separator) -> impl Iterator<Item = Row<'_>> + Clone {
-    content_lines(text).filter_map(move |(line, content)| {
-        let row = Row { line, cells: split(content, separator) };
+    rows_with_marked(text, separator, |_| false)
+}
+
+/// The same, but a comment's mark is part of a label, as in `#12` or `Room #12`, if the whole line then `fits`.
+pub(super) fn rows_with_marked<'a>(
+    text: &'a str,
+    separator: Separator,
+    fits: impl Fn(&Row) -> bool + Clone,
+) -> impl Iterator<Item = Row<'a>> + Clone {
+    Lines::new(text).filter_map(move |(line, whole)| {
+        let content = without_comment(whole);
+        let row = Row::new(line, content, separator);
+        if content.len() < whole.len() {
+            let after_mark = whole[content.len()..].trim_start().trim_start_matches(COMMENT_MARKS);
+            let is_first = content.trim().is_empty();
+            // A comment on a line of its own has a space after its mark, and one after a row follows its values.
+            let is_comment = if is_first {
+                after_mark.starts_with(char::is_whitespace) || after_mark.is_empty()
+            } else {
+                row.has_number() && row.cells.last().is_some_and(|cell| !cell.is_empty())
+            };
+            let may_be_comment = is_first && !after_mark.starts_with(|letter: char| letter.is_ascii_digit());
+            let marked = Row { may_be_comment, ..Row::new(line, whole, separator) };
+            if !is_comment && marked.has_number() && fits(&marked) {
+                return Some(marked);
+            }
+        }
         // A lone "" is how pandas writes a missing value in a single column.
         (row.width() > 0 || content.trim() == "\"\"").then_some(row)
     })
+}
+
+pub(super) fn is_formula_error(text: &str) -> bool {
+    FORMULA_ERRORS.iter().any(|error| text.starts_with(error))
 }
 
 fn content_lines(text: &str) -> impl Iterator<Item = (usize, &str)> + Clone {
@@ -63,7 +110,7 @@ fn without_comment(line: &str) -> &str {
     let from_mark = &line[before.len()..];
     // A line of hashes is a ruler, unless more cells follow it.
     let is_ruler = before.trim().is_empty() && from_mark.starts_with("###");
-    let is_value = !is_ruler && FORMULA_ERRORS.iter().any(|error| from_mark.starts_with(error));
+    let is_value = !is_ruler && is_formula_error(from_mark);
     if !is_value && (before.is_empty() || before.ends_with(char::is_whitespace)) { before } else { line }
 }
 
@@ -99,30 +146,40 @@ fn unquoted(cell: &str) -> &str {
     cell.strip_prefix('"').and_then(|cell| cell.strip_suffix('"')).map_or(cell, str::trim)
 }
 
-/// The separator that Excel's `sep=` line declares, or else the one that yields the most numbers.
+/// The separator that Excel's `sep=` line declares.
+pub(super) fn declared_separator(text: &str) -> Option<Separator> {
+    let (_, first) = content_lines(text).next()?;
+    first.trim_matches('"').strip_prefix("sep=")?.chars().next().map(Separator::Symbol)
+}
+
+/// The separator that is declared, or else the one that yields the most numbers.
 pub(super) fn find_separator(text: &str) -> Result<Separator> {
-    let declaration = content_lines(text).next().and_then(|(_, line)| line.trim_matches('"').strip_prefix("sep="));
-    if let Some(symbol) = declaration.and_then(|rest| rest.chars().next()) {
-        return Ok(Separator::Symbol(symbol));
+    if let Some(declared) = declared_separator(text) {
+        return Ok(declared);
     }
     let mut lines = Lines::new(text);
     while text.len() - lines.rest.len() < SAMPLE_BYTES && lines.next().is_some() {}
     let sample = &text[..text.len() - lines.rest.len()];
-    let score = |separator| rows(sample, separator).take(SAMPLE_LINES).map(|row| row_score(&row)).sum::<usize>();
+    let score = |separator, with_marked: bool| {
+        let rows = rows_with_marked(sample, separator, move |_| with_marked);
+        rows.take(SAMPLE_LINES).map(|row| row_score(&row)).sum::<usize>()
+    };
     // Of equal scores the last wins. A tab leaves a line without one whole, and sees empty cells that spaces hide.
-    let symbols = [',', '|', ';', '\t'].map(Separator::Symbol);
-    let best = [Separator::Spaces].into_iter().chain(symbols).max_by_key(|&separator| score(separator));
+    let separators = || [Separator::Spaces].into_iter().chain([',', '|', ';', '\t'].map(Separator::Symbol));
+    let with_marked = separators().all(|separator| score(separator, false) == 0);
+    let best = separators().max_by_key(|&separator| score(separator, with_marked));
     match best {
         Some(Separator::Symbol(',')) if commas_are_decimal(text)? => Ok(Separator::Symbol(';')),
         best => Ok(best.unwrap_or(Separator::Spaces)),
     }
 }
 
-/// A row counts in full if it is numbers after at most one label.
+/// A row counts in full if it is numbers with at most one label at either side.
 fn row_score(row: &Row) -> usize {
-    let numbers = row.filled().filter(|cell| number::cell(cell).is_some()).count();
-    let has_label = row.filled().next().is_some_and(|cell| number::cell(cell).is_none());
-    if numbers + usize::from(has_label) == row.filled().count() { 2 * numbers } else { numbers.min(1) }
+    let numbers = row.filled().filter(|cell| number::is_number(cell)).count();
+    let sides = [row.filled().next(), row.filled().skip(1).last()];
+    let labels = sides.into_iter().flatten().filter(|cell| !number::is_number(cell)).count();
+    if numbers + labels == row.filled().count() { 2 * numbers } else { numbers.min(1) }
 }
 
 /// Whether lines such as `3,25` are one column with decimal commas, and not two columns of whole numbers.

@@ -2,6 +2,7 @@
 
 mod cells;
 mod decode;
+mod labels;
 mod matrix_market;
 mod number;
 mod octave;

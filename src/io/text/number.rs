@@ -41,6 +41,10 @@ pub(super) fn cell(text: &str) -> Option<(Complex64, Mark)> {
     Some(((truth as f64).into(), Mark::None))
 }
 
+pub(super) fn is_number(text: &str) -> bool {
+    cell(text).is_some()
+}
+
 fn with_point(text: &str) -> Option<Complex64> {
     real(text).map(Complex64::from).or_else(|| pair(text, real)).or_else(|| complex(text))
 }

@@ -2,7 +2,8 @@
 
 use super::cells::{self, Row, Separator};
 use super::decode::Lines;
-use super::number::{self, Mark};
+use super::labels::{self, Labels};
+use super::number::{self, Mark, is_number};
 use super::quoted;
 use crate::array::{Array, Values};
 use crate::error::{Error, Result, ensure, invalid};
@@ -10,10 +11,6 @@ use crate::memory::reserve_check;
 use num_complex::Complex64;
 use std::ops::Range;
 
-/// Headings under which a first column is the row index.
-const INDEX_HEADINGS: [&str; 6] = ["", "Unnamed: 0", "index", "idx", "id", "row"];
-/// Cells that stand for a missing value, and so are no heading.
-const MISSING_VALUES: [&str; 8] = ["NA", "N/A", "<NA>", "null", "None", "-", "?", "."];
 /// A first column must count this far to be suspected of being an index.
 const MIN_INDEX_ROWS: usize = 4;
 /// This many decimals must follow a lone `0` for it to be the header that pandas gives one column.
@@ -25,11 +22,18 @@ pub(super) fn read(text: &str) -> Result<Array> {
     let longest_line = Lines::new(text).map(|(_, line)| line.len()).max().unwrap_or(0);
     reserve_check(longest_line as u128 * 32, "the longest line")?;
     let separator = cells::find_separator(text)?;
-    let mut rows = cells::rows(text, separator);
-    let (first, columns) = find_start(&mut rows)?;
+    let labels = Labels::find(text, separator);
+    let labels = labels.as_ref();
+    let rows = cells::rows_with_marked(text, separator, |row| labels.is_some_and(|labels| labels.fit(row)));
+    let mut rows = rows.map(|row| match labels {
+        Some(labels) => labels.remove(row),
+        None => row,
+    });
+    let (first, columns) = find_start(&mut rows, labels)?;
     let (line_count, width) = (Lines::new(text).count(), columns.len());
     let mut numbers = Numbers::with_capacity(line_count.saturating_mul(width).min(text.len()))?;
     for row in std::iter::once(first.clone()).chain(rows) {
+        check_is_no_comment(&row)?;
         check_width(&row, &first, &columns)?;
         for column in columns.clone() {
             numbers.push(&row, column)?;
@@ -40,7 +44,7 @@ pub(super) fn read(text: &str) -> Result<Array> {
     Array::new(if width == 1 { vec![height] } else { vec![height, width] }, numbers.into_values())
 }
 
-fn fault(row: &Row, column: usize, cause: impl std::fmt::Display) -> Error {
+pub(super) fn fault(row: &Row, column: usize, cause: impl std::fmt::Display) -> Error {
     invalid!("line {}, column {}: {cause}", row.line, column + 1)
 }
 
@@ -51,20 +55,10 @@ fn bad_cell(row: &Row, column: usize) -> Error {
     }
 }
 
-fn is_number(cell: &str) -> bool {
-    number::cell(cell).is_some()
-}
-
-fn is_all_numbers(row: &Row) -> bool {
-    row.filled().all(is_number)
-}
-
-/// Whether a row is a name or a date followed by numbers.
-fn is_labelled(row: &Row) -> bool {
-    // Anything else, such as "1.5%" or "1,234.5", is more likely data in a form that cannot be read.
-    let is_date = |cell: &str| cell.contains(':') || (cell.contains(['-', '/']) && !cell.contains(['.', ',']));
-    let is_label = |cell: &str| !is_number(cell) && (cell.starts_with(char::is_alphabetic) || is_date(cell));
-    row.width() > row.indent() + 1 && row.filled().next().is_some_and(is_label) && row.filled().skip(1).all(is_number)
+pub(super) fn check_is_no_comment(row: &Row) -> Result<()> {
+    let cause = "this may be a row whose label begins with a comment's mark, or a row that is commented out; \
+                 put the label in quotes, or a space after the mark";
+    if row.may_be_comment { Err(fault(row, 0, cause)) } else { Ok(()) }
 }
 
 /// Whether the cells are exactly `start`, `start + 1` and so on.
@@ -78,41 +72,52 @@ fn has_only_decimals<'a>(mut rows: impl Iterator<Item = Row<'a>>, first: usize) 
 }
 
 /// Takes rows up to the first row of data, and returns it with the columns that hold data.
-fn find_start<'a>(rows: &mut (impl Iterator<Item = Row<'a>> + Clone)) -> Result<(Row<'a>, Range<usize>)> {
-    let mut from_first_numbers = rows.clone().skip_while(|row| !is_all_numbers(row));
-    let has_labels = match (from_first_numbers.next(), from_first_numbers.next()) {
-        (None, _) => true,
-        (Some(header), Some(next)) => header.indent() > next.indent() && is_labelled(&next),
-        (Some(_), None) => false,
-    };
-    let is_data = |row: &Row| is_all_numbers(row) || (has_labels && is_labelled(row));
-    let preamble = rows.clone();
-    let mut header = None;
+fn find_start<'a>(
+    rows: &mut (impl Iterator<Item = Row<'a>> + Clone),
+    labels: Option<&Labels>,
+) -> Result<(Row<'a>, Range<usize>)> {
+    let (preamble, data_start) = (rows.clone(), labels.map_or(0, |labels| labels.data.start));
+    let mut header: Option<Row> = None;
     let mut first = loop {
-        match rows.next() {
-            // Above a heading, a lone "" is a spreadsheet's blank row and not a missing value.
-            Some(row) if row.width() == 0 && rows.clone().next().is_some_and(|next| !is_data(&next)) => {}
-            Some(row) if is_data(&row) => break row,
-            Some(row) => header = Some(row),
-            None => return Err(no_numbers(header)),
+        let Some(row) = rows.next() else { return Err(no_numbers(header)) };
+        if row.width() == 0 && rows.clone().next().is_some_and(|next| is_above_table(&row, header.as_ref(), &next)) {
+            continue;
         }
+        if row.is_all_numbers() {
+            break row;
+        }
+        // Under the header, a label alone is a row without its values.
+        if row.cells.len() <= data_start && header.as_ref().is_some_and(|header| header.is_labelled) {
+            let is_last = rows.clone().next().is_some_and(|next| next.is_all_numbers());
+            let is_under_all = header.as_ref().map(Row::width) == labels.map(|labels| labels.data.end);
+            ensure!(!(is_last && is_under_all), "{}", bad_cell(&row, data_start));
+        }
+        header = Some(row);
     };
-    ensure!(first.width() > 0, "{}", bad_cell(&first, 0));
+    ensure!(first.width() > 0, "{}", bad_cell(&first, data_start));
     for row in preamble.take_while(|row| row.line < first.line) {
-        check_is_heading(&row, &first)?;
+        check_is_heading(&row, labels.map_or(first.width(), |labels| labels.data.end), first.line)?;
     }
-    let label_columns = usize::from(!is_all_numbers(&first));
-    if label_columns == 1 && header.is_none() && rows.clone().next().is_none() {
-        return Err(bad_cell(&first, first.indent()));
+    if first.is_labelled && header.is_none() && rows.clone().next().is_none() {
+        return Err(fault(&first, 0, "this is the only row, and it holds text: it may be a title or labelled data"));
     }
     let has_named_columns = header.as_ref().is_some_and(|header| header.width() == first.width());
-    if is_numbered_header(&first, label_columns, has_named_columns, rows.clone())?
+    let has_labels_first = labels.is_some_and(|labels| labels.are_leading);
+    if is_numbered_header(&first, has_labels_first, has_named_columns, rows.clone())?
         && let Some(next) = rows.next()
     {
         header = Some(std::mem::replace(&mut first, next));
+        ensure!(first.width() > 0, "{}", bad_cell(&first, data_start));
+    }
+    if has_labels_first && !first.is_labelled && header.is_none() {
+        return Err(fault(
+            &first,
+            0,
+            "the cell is empty, so this row of numbers may be a header; delete it or label it",
+        ));
     }
     let body = std::iter::once(first.clone()).chain(rows.clone());
-    let has_index = has_labels || has_index_column(header.as_ref(), &first, body)?;
+    let has_index = !has_labels_first && has_index_column(header.as_ref(), &first, body)?;
     let columns = first.indent() + usize::from(has_index)..first.width();
     // A last column may be empty in every row, as after a trailing comma, but not if it has a heading.
     let lacks_values = header.is_some_and(|header| (columns.end + 1..=first.cells.len()).contains(&header.width()));
@@ -120,6 +125,12 @@ fn find_start<'a>(rows: &mut (impl Iterator<Item = Row<'a>> + Clone)) -> Result<
         return Err(bad_cell(&first, columns.end));
     }
     Ok((first, columns))
+}
+
+/// Whether a row without values is a spreadsheet's blank row or a title, and not data whose values are missing.
+fn is_above_table(row: &Row, header: Option<&Row>, next: &Row) -> bool {
+    let is_set_apart = header.is_none() && (next.line > row.line + 1 || !next.is_labelled);
+    !next.is_all_numbers() || (row.is_labelled && is_set_apart)
 }
 
 fn no_numbers(last: Option<Row>) -> Error {
@@ -134,21 +145,19 @@ fn first_text_column(row: &Row) -> Option<usize> {
 }
 
 /// Refuses to pass over a row that is more likely data with a bad cell than a title or header.
-fn check_is_heading(row: &Row, first: &Row) -> Result<()> {
+fn check_is_heading(row: &Row, table_width: usize, first_line: usize) -> Result<()> {
     let resembles_value = |cell: &str| {
-        let unsigned = cell.trim_start_matches(['-', '+', '−', '.', '(', '[', '\'', '"', '$']);
-        unsigned.starts_with(char::is_numeric)
+        labels::unsigned(cell).starts_with(char::is_numeric)
             || (cell.starts_with('#') && cell.len() > 1)
-            || MISSING_VALUES.iter().any(|missing| cell.eq_ignore_ascii_case(missing))
+            || labels::is_missing(cell)
     };
     let (filled, numbers) = (row.filled().count(), row.filled().filter(|cell| is_number(cell)).count());
-    let has_same_width = row.width() == first.width();
+    let has_same_width = row.width() == table_width || (row.is_labelled && row.cells.len() >= table_width);
     let is_data = (has_same_width && (numbers > 0 || row.filled().all(resembles_value))) || 2 * numbers > filled;
     // "about 1.5" or "1.5 V" over one column is a value with a remark, whereas "Run 3" is a title.
     let words = || row.filled().flat_map(str::split_whitespace);
     let is_decimal = |word| number::cell(word).is_some_and(|(_, mark)| mark != Mark::None);
-    let is_remarked =
-        first.width() == 1 && row.line + 1 == first.line && words().count() == 2 && words().any(is_decimal);
+    let is_remarked = table_width == 1 && row.line + 1 == first_line && words().count() == 2 && words().any(is_decimal);
     match first_text_column(row) {
         Some(column) if is_data || is_remarked => Err(bad_cell(row, column)),
         _ => Ok(()),
@@ -158,12 +167,15 @@ fn check_is_heading(row: &Row, first: &Row) -> Result<()> {
 /// Whether a row is the header `0,1,2…` that pandas writes for columns without names.
 fn is_numbered_header<'a>(
     row: &Row,
-    label_columns: usize,
+    has_labels_first: bool,
     has_named_columns: bool,
     rest: impl Iterator<Item = Row<'a>> + Clone,
 ) -> Result<bool> {
     let Some(next) = rest.clone().next() else { return Ok(false) };
-    let numbers = || row.filled().skip(label_columns);
+    let numbers = || row.filled();
+    if has_labels_first && !row.is_labelled && !has_named_columns {
+        return Ok(counts_from(0, numbers()) || counts_from(1, numbers()));
+    }
     let is_over_index = row.indent() == next.indent() + 1 || (row.width() + 1 == next.width() && row.width() > 1);
     if is_over_index {
         let is_indexed = row.indent() > next.indent() || counts_from(0, rest.map(|row| row.cells[0]));
@@ -173,7 +185,7 @@ fn is_numbered_header<'a>(
         return Ok(false);
     }
     let is_long = rest.clone().nth(MIN_SERIES_ROWS - 1).is_some();
-    match (numbers().count(), has_only_decimals(rest, row.indent() + label_columns)) {
+    match (numbers().count(), has_only_decimals(rest, row.indent())) {
         (1, true) if !is_long => Ok(false),
         (_, true) => Ok(true),
         (1 | 2, false) => Ok(false),
@@ -198,9 +210,8 @@ fn has_index_column<'a>(
     let cells = || body.clone().map(|row| row.cells.get(column).copied().unwrap_or_default());
     let is_counting = || counts_from(0, cells()) || counts_from(1, cells());
     if let Some(header) = header {
-        let is_index_heading = |cell: &str| INDEX_HEADINGS.iter().any(|heading| cell.eq_ignore_ascii_case(heading));
         let names_the_rest = header.width() == first.width() && !header.cells[column + 1..header.width()].contains(&"");
-        if names_the_rest && is_index_heading(header.cells[column]) {
+        if names_the_rest && labels::is_index_heading(header.cells[column]) {
             return Ok(true);
         }
         // R, and pandas with spaces, give the index no heading at all. A one-word title is no such header.
@@ -234,7 +245,7 @@ fn check_width(row: &Row, first: &Row, columns: &Range<usize>) -> Result<()> {
 type Example<'a> = (usize, usize, &'a str);
 
 /// The values read so far, and what they show about the file's decimal mark.
-struct Numbers<'a> {
+pub(super) struct Numbers<'a> {
     real: Vec<f64>,
     /// Empty until a value has an imaginary part.
     imaginary: Vec<f64>,
@@ -244,13 +255,13 @@ struct Numbers<'a> {
 }
 
 impl<'a> Numbers<'a> {
-    fn with_capacity(count: usize) -> Result<Self> {
+    pub(super) fn with_capacity(count: usize) -> Result<Self> {
         reserve_check(count as u128 * 8, "the table")?;
         let (real, imaginary) = (Vec::with_capacity(count), Vec::new());
         Ok(Self { real, imaginary, first_point: None, first_comma: None, commas_may_group_thousands: true })
     }
 
-    fn push(&mut self, row: &Row<'a>, column: usize) -> Result<()> {
+    pub(super) fn push(&mut self, row: &Row<'a>, column: usize) -> Result<()> {
         let cell = row.cells[column];
         let (value, mark) = number::cell(cell).ok_or_else(|| bad_cell(row, column))?;
         let example = Some((row.line, column + 1, cell));
@@ -273,7 +284,7 @@ impl<'a> Numbers<'a> {
         Ok(())
     }
 
-    fn check_decimal_marks(&self, separator: Separator) -> Result<()> {
+    pub(super) fn check_decimal_marks(&self, separator: Separator) -> Result<()> {
         let Some((line, column, cell)) = self.first_comma else { return Ok(()) };
         let (place, cell) = (format!("line {line}, column {column}"), quoted(cell));
         if let Some((point_line, _, point_cell)) = self.first_point {
@@ -292,7 +303,7 @@ impl<'a> Numbers<'a> {
         Ok(())
     }
 
-    fn into_values(self) -> Values {
+    pub(super) fn into_values(self) -> Values {
         if self.imaginary.is_empty() {
             return self.real.into();
         }
