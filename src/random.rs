@@ -16,6 +16,8 @@ pub(crate) enum Stream {
     #[cfg(feature = "cli")]
     Noise,
     Simulation = 4,
+    Mixing,
+    HeldOut,
 }
 
 pub(crate) fn generator(seed: u64, stream: Stream) -> Generator {

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -33,6 +33,8 @@ class Progress(Versioned):
     predicted_mse: float
     finished_columns: int
     columns: int
+    attempt: int = field(default=1, kw_only=True)
+    """Counted from 1. "auto" makes further attempts when one fails, or to check one."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +75,9 @@ class Report(Versioned):
     notes: tuple[str, ...]
     """What the solver chose and did."""
     trace: Trace
+    calibrated: bool = field(default=False, kw_only=True)
+    """Whether the theory behind `predicted_mse` holds for this problem. If not, a warning says why, and that figure
+    is only a rough one. It is False for a result that release 0.1.0 pickled, which was not checked."""
 
     @property
     def prior(self) -> Prior:
@@ -96,9 +101,10 @@ class Report(Versioned):
     def _lines(self) -> list[str]:
         measured = "" if self.mse is None else f", actual {decibels(self.mse)}"
         prior = self.prior._inner.rounded()
+        caveat = "" if self.calibrated else " (not calibrated: do not rely on it)"
         return [
             f"{self.status} after {self.iterations} iterations of {self.algorithm} ({self.backend}, {self.precision})",
-            f"MSE: predicted {decibels(self.predicted_mse)}{measured}",
+            f"MSE: predicted {decibels(self.predicted_mse)}{caveat}{measured}",
             f"noise variance: {self.noise_variance:.3g}",
             f"prior: {prior if len(self.priors) == 1 else f'{self.prior.name} in {len(self.priors)} sub-bands'}",
             *(f"warning: {warning}" for warning in self.warnings),

@@ -41,6 +41,7 @@ pub fn fields(py: Python<'_>, solution: Solution) -> PyResult<Bound<'_, PyDict>>
 fn report(py: Python<'_>, report: Report) -> PyResult<Bound<'_, PyDict>> {
     dictionary!(py,
         status: report.status.name(),
+        calibrated: report.calibrated,
         algorithm: report.algorithm.name(),
         backend: report.backend.name(),
         precision: report.precision.name(),
@@ -69,6 +70,7 @@ fn trace<'py>(py: Python<'py>, points: &[TracePoint], has_truth: bool) -> PyResu
 pub fn progress<'py>(py: Python<'py>, progress: &Progress) -> PyResult<Bound<'py, PyDict>> {
     dictionary!(py,
         algorithm: progress.algorithm.name(),
+        attempt: progress.attempt,
         iteration: progress.iteration,
         max_iterations: progress.max_iterations,
         predicted_mse: progress.predicted_mse,

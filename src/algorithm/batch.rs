@@ -37,22 +37,80 @@ pub(crate) struct Batch<'a> {
     pub columns: Vec<Column>,
     /// Iterations completed.
     pub iteration: usize,
-    /// Products with A or Aᴴ for each column that is still active.
-    pub products: usize,
     weights: Vec<f64>,
     fetched: Vec<f64>,
+    /// The columns that are paused, the latest last.
+    paused: Vec<usize>,
+    is_active: Vec<bool>,
 }
+
+/// Columns that [`Batch::pause`] has made inactive.
+#[must_use]
+pub(crate) struct Paused(usize);
 
 impl<'a> Batch<'a> {
     pub fn new(backend: &'a mut dyn Backend, shared: Shared<'a>, vectors: Common, columns: Vec<Column>) -> Self {
         let weights = Vec::with_capacity(columns.len() * 2 * MAX_FOLDED);
         let fetched = Vec::with_capacity(columns.len() * 2 * MAX_MEASURES);
-        Self { backend, shared, vectors, columns, iteration: 0, products: 0, weights, fetched }
+        let (paused, is_active) = (Vec::with_capacity(columns.len()), Vec::with_capacity(columns.len()));
+        Self { backend, shared, vectors, columns, iteration: 0, weights, fetched, paused, is_active }
     }
 
     /// Whether σ² is learned, which is the same for every column.
     pub fn learns_noise(&self) -> bool {
         self.columns[0].noise.is_learned
+    }
+
+    /// Whether the variance of x_t has to be measured, because the denoiser's prediction may not be relied on.
+    pub fn measures_variance(&self) -> bool {
+        self.learns_noise() || self.shared.distrusts_denoiser || self.shared.unknowns.has_shape()
+    }
+
+    /// Makes these columns inactive, if they are active, until they are resumed. Pauses nest.
+    pub fn pause(&mut self, is_paused: impl Fn(usize) -> bool) -> Paused {
+        let earlier = self.paused.len();
+        for (at, column) in self.columns.iter_mut().enumerate().filter(|(at, column)| column.active && is_paused(*at)) {
+            column.active = false;
+            self.paused.push(at);
+        }
+        if self.paused.len() > earlier {
+            self.tell_active();
+        }
+        Paused(earlier)
+    }
+
+    pub fn resume(&mut self, Paused(earlier): Paused) {
+        if self.paused.len() > earlier {
+            self.paused.drain(earlier..).for_each(|at| self.columns[at].active = true);
+            self.tell_active();
+        }
+    }
+
+    /// Runs a job on those active columns that are selected, unless there are none.
+    pub fn only(
+        &mut self,
+        is_selected: impl Fn(usize) -> bool,
+        job: impl FnOnce(&mut Self) -> Result<()>,
+    ) -> Result<()> {
+        if !self.active().any(|(at, _)| is_selected(at)) {
+            return Ok(());
+        }
+        let paused = self.pause(|at| !is_selected(at));
+        let outcome = job(self);
+        self.resume(paused);
+        outcome
+    }
+
+    fn tell_active(&mut self) {
+        self.is_active.clear();
+        self.is_active.extend(self.columns.iter().map(|column| column.active));
+        if self.is_active.contains(&true) {
+            self.backend.set_active(&self.is_active);
+        }
+    }
+
+    fn count_products(&mut self, count: usize) {
+        self.active().for_each(|(_, column)| column.products += count);
     }
 
     /// Lays out `width` scalars for each column, from `fill` for the active ones and zero for the others.
@@ -88,12 +146,12 @@ impl<'a> Batch<'a> {
     }
 
     pub fn forward(&mut self, pairs: &[(Vector, Vector)]) {
-        self.products += pairs.len();
+        self.count_products(pairs.len());
         self.backend.forward(pairs);
     }
 
     pub fn adjoint(&mut self, measurement: Vector, signal: Vector) {
-        self.products += 1;
+        self.count_products(1);
         self.backend.adjoint(measurement, signal);
     }
 
@@ -110,7 +168,7 @@ impl<'a> Batch<'a> {
         terms: [Vector; N],
         mut weights: impl FnMut(usize, &mut Column) -> [f64; N],
     ) {
-        self.products += 2;
+        self.count_products(2);
         self.scalars(N, |at, column, out| out.copy_from_slice(&weights(at, column)));
         self.backend.round_trip(input, measurement, &terms, &self.weights, output);
     }

@@ -34,7 +34,12 @@ pub(crate) struct Column {
     pub r_variance: f64,
     /// What the denoiser made of r.
     pub posterior: Moments,
+    /// Whether a memory algorithm's r is known to be close to an exact linear stage's.
+    pub has_caught_up: bool,
     pub overflowed: bool,
+    /// Products with A or Aᴴ so far, and how many it may take if that is limited.
+    pub products: usize,
+    pub product_budget: Option<usize>,
 }
 
 impl Column {
@@ -46,9 +51,18 @@ impl Column {
 
     /// As `take_extrinsic`, for a blend of `share` of φ and the rest of the estimate before.
     pub fn blend_extrinsic(&mut self, share: f64) {
-        let old = self.x_variance;
-        self.take_extrinsic();
-        self.x_variance = (share * self.x_variance.sqrt() + (1.0 - share) * old.sqrt()).powi(2);
+        self.predicted_x_variance = self.posterior.extrinsic_variance;
+        self.x_variance = self.blended_variance(self.predicted_x_variance, share);
+    }
+
+    /// The most variance that such a blend can have, for a φ of this variance.
+    pub fn blended_variance(&self, variance: f64, share: f64) -> f64 {
+        (share * variance.sqrt() + (1.0 - share) * self.x_variance.sqrt()).powi(2)
+    }
+
+    /// An inner loop ends when this holds, and the solver then drops the iterate.
+    pub fn is_over_budget(&self) -> bool {
+        self.product_budget.is_some_and(|budget| self.products > budget)
     }
 
     /// Takes σ² from a fit to the residual. `is_stuck` says that x_t is no longer changing.

@@ -1,15 +1,14 @@
-//! CR-GD-MAMP, with two products an iteration.
+//! CR-GD-MAMP, with two products an iteration: u ← θλ†u + ξy − A(θAᴴu + ξx).
 //!
 //! Huang, Liu and Kurkoski, "Overflow-Avoiding Memory AMP" (ISIT 2024), section IV.
 
-use super::batch::{Batch, Common};
 use super::column::Column;
 use super::iteration::{Iteration, Record, Setup};
 use super::lmmse::Lmmse;
-use super::memory::descent::Descent;
-use super::memory::memory_amp::{Memory, MemoryAmp, Reference};
-use crate::backend::{Allocation, Vector};
-use crate::error::Result;
+use super::memory::memory_amp::{Memory, MemoryAmp};
+use super::memory::polynomial::Polynomial;
+use super::memory::window::Reference;
+use crate::backend::Allocation;
 use crate::recursion::gradient::gradient_step;
 use crate::recursion::spectrum::Spectrum;
 use crate::recursion::step::Step;
@@ -24,58 +23,26 @@ pub(super) fn folded_rank(setup: Setup<'_>) -> usize {
     if setup.is_long && !setup.double { 11 } else { 20 }
 }
 
-/// With the paper's ξ = 1/(w₀v + σ²).
+/// With ξ = 1/(`eigenvalue`·v + σ²).
+fn step(spectrum: &Spectrum, column: &Column, eigenvalue: f64) -> Step {
+    let (noise, v) = (column.noise.variance, column.x_variance);
+    gradient_step(spectrum, noise, v, 1.0 / (eigenvalue * v + noise))
+}
+
+/// The paper's ξ has w₀.
 fn begin<'a>(setup: Setup<'a>, vectors: &mut Allocation) -> Box<dyn Iteration + 'a> {
-    let memory = Memory { rank: folded_rank(setup), damping_length: DAMPING_LENGTH, reference: Reference::Own };
-    MemoryAmp::new(GradientDescent::new(setup.spectrum.mass, vectors), memory, setup, vectors)
+    let descent = Polynomial::new(|spectrum, column| step(spectrum, column, spectrum.mass), vectors);
+    let memory = Memory {
+        rank: folded_rank(setup),
+        damping_length: DAMPING_LENGTH,
+        reference: Reference::Own,
+        looks_ahead: false,
+    };
+    MemoryAmp::new(descent, memory, setup, vectors)
 }
 
-/// With ξ = 1/(λ†v + σ²), under which u nears (σ² + vG)⁻¹y.
+/// With λ† in ξ, u nears (σ² + vG)⁻¹y.
 pub(super) fn lmmse<'a>(setup: Setup<'a>, vectors: &mut Allocation) -> Box<dyn Iteration + 'a> {
-    Lmmse::by_descent(GradientDescent::new(setup.spectrum.centre(), vectors), setup, vectors)
-}
-
-struct GradientDescent {
-    u: Vector,
-    /// r̂ = Aᴴu.
-    back_projection: Vector,
-    /// The λ in ξ = 1/(λv + σ²).
-    eigenvalue: f64,
-}
-
-impl GradientDescent {
-    fn new(eigenvalue: f64, vectors: &mut Allocation) -> Self {
-        Self { u: vectors.measurement(), back_projection: vectors.signal(), eigenvalue }
-    }
-}
-
-impl Descent for GradientDescent {
-    fn u(&self) -> Vector {
-        self.u
-    }
-
-    fn back_projection(&self) -> Vector {
-        self.back_projection
-    }
-
-    /// u ← θλ†u + ξy − A(θr̂ + ξx), in which Gu and Ax share one product.
-    fn advance(&mut self, batch: &mut Batch<'_>, x: Vector, record: &mut dyn FnMut(usize, Step)) -> Result<()> {
-        let Common { y, measurement_scratch: product, .. } = batch.vectors;
-        let (spectrum, back) = (batch.shared.spectrum, self.back_projection);
-        batch.mix(back, [back, x], |_, column| {
-            let step = self.likely_step(spectrum, column);
-            [step.slope, -step.gain]
-        });
-        batch.round_trip((back, self.u, back), [product, self.u, y], |at, column| {
-            let step = self.likely_step(spectrum, column);
-            record(at, step);
-            [1.0, step.keep, step.gain]
-        });
-        Ok(())
-    }
-
-    fn likely_step(&self, spectrum: &Spectrum, column: &Column) -> Step {
-        let (noise, v) = (column.noise.variance, column.x_variance);
-        gradient_step(spectrum, noise, v, 1.0 / (self.eigenvalue * v + noise))
-    }
+    let descent = Polynomial::new(|spectrum, column| step(spectrum, column, spectrum.centre()), vectors);
+    Lmmse::by_descent(descent, setup, vectors)
 }

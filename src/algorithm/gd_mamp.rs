@@ -134,7 +134,7 @@ impl GdMamp {
             Memory::Folded { history, .. } => &history.ledgers[at].response,
             Memory::Whole { scalars, .. } => &scalars[at].response,
         };
-        energies.fit(batch, response, |column, fit| column.accept_noise(fit, shared, false));
+        energies.fit(batch, response, |_, column, fit| column.accept_noise(fit, shared, false));
         for (at, column) in batch.active() {
             let window = &mut self.windows[at];
             let shift =

@@ -85,7 +85,7 @@ impl Iteration for Lmmse {
                 let energies = learns.then(|| Energies::queue(batch, descent.u(), descent.back_projection()));
                 denoising::collect(batch, prior)?;
                 if let Some(energies) = energies {
-                    energies.fit(batch, |at| &responses[at], |column, fit| accept(column, fit, shared));
+                    energies.fit(batch, |at| &responses[at], |_, column, fit| accept(column, fit, shared));
                 }
                 Ok(())
             }

@@ -8,7 +8,8 @@ use super::column::Column;
 use super::iteration::{Record, Setup};
 use super::lmmse::Lmmse;
 use super::memory::descent::Descent;
-use super::memory::memory_amp::{Memory, MemoryAmp, Reference};
+use super::memory::memory_amp::{Memory, MemoryAmp};
+use super::memory::window::Reference;
 use super::momentum_mamp::{MOMENTUM_SHARE, heavy_ball_step};
 use crate::backend::{Allocation, Measure::Dot, Vector};
 use crate::error::Result;
@@ -21,7 +22,7 @@ pub(super) const RECORD: Record = Record::with_memory(
 );
 
 /// The coming steps are not known ahead, so more of the past is kept than for the other algorithms.
-const MEMORY: Memory = Memory { rank: 36, damping_length: 5, reference: Reference::Newest };
+const MEMORY: Memory = Memory { rank: 36, damping_length: 5, reference: Reference::Newest, looks_ahead: false };
 
 /// A measurement vector m, with Aᴴm and Gm, all updated alike.
 #[derive(Clone, Copy)]
@@ -66,16 +67,27 @@ impl WarmStart {
         }
     }
 
-    /// Minimises the quadratic over the remainder e = z − (σ² + vG)u and the last direction d.
-    fn inner_step(&mut self, batch: &mut Batch<'_>, record: &mut dyn FnMut(usize, Step)) -> Result<()> {
+    /// e = z − (σ² + vG)u.
+    fn remainder(&self, batch: &mut Batch<'_>) -> Tracked {
         let Common { signal_scratch, measurement_scratch, .. } = batch.vectors;
-        let (e, d) =
-            (Tracked { vector: measurement_scratch, back: signal_scratch, gram: self.gram_scratch }, self.direction);
+        let e = Tracked { vector: measurement_scratch, back: signal_scratch, gram: self.gram_scratch };
         batch.mix(e.vector, [self.z, self.u.vector, self.u.gram], |_, column| {
             [1.0, -column.noise.variance, -column.x_variance]
         });
         batch.adjoint(e.vector, e.back);
         batch.forward(&[(e.back, e.gram)]);
+        e
+    }
+
+    /// Takes each column's step, along the remainder and the last direction.
+    fn descend(&self, batch: &mut Batch<'_>, e: Tracked) {
+        self.direction.update(batch, e, |at| [self.steps[at].momentum, self.steps[at].gain]);
+        self.u.update(batch, self.direction, |_| [1.0, 1.0]);
+    }
+
+    /// Minimises the quadratic over the remainder e and the last direction d.
+    fn inner_step(&mut self, batch: &mut Batch<'_>, record: &mut dyn FnMut(usize, Step)) -> Result<()> {
+        let (e, d) = (self.remainder(batch), self.direction);
         let pairs = [(e, e), (e, d), (d, d)];
         let (plain, through) = (pairs.map(|(a, b)| Dot(a.vector, b.vector)), pairs.map(|(a, b)| Dot(a.vector, b.gram)));
         let ticket = batch.measure([plain, through].as_flattened())?;
@@ -92,8 +104,7 @@ impl WarmStart {
                 Step { keep: 1.0 - gain * column.noise.variance, slope: -gain * column.x_variance, momentum, gain };
             record(at, self.steps[at]);
         });
-        d.update(batch, e, |at| [self.steps[at].momentum, self.steps[at].gain]);
-        self.u.update(batch, d, |_| [1.0, 1.0]);
+        self.descend(batch, e);
         Ok(())
     }
 }
@@ -113,6 +124,17 @@ impl Descent for WarmStart {
 
     fn advance(&mut self, batch: &mut Batch<'_>, _: Vector, record: &mut dyn FnMut(usize, Step)) -> Result<()> {
         (0..self.inner_steps).try_for_each(|_| self.inner_step(batch, record))
+    }
+
+    fn take(&mut self, batch: &mut Batch<'_>, _: Vector, step: &dyn Fn(usize, &Column) -> Step) {
+        batch.active().for_each(|(at, column)| self.steps[at] = step(at, column));
+        let remainder = self.remainder(batch);
+        self.descend(batch, remainder);
+    }
+
+    fn restart(&mut self, batch: &mut Batch<'_>, keep: &dyn Fn(usize) -> f64) {
+        self.u.update(batch, self.direction, |at| [keep(at), 0.0]);
+        self.direction.update(batch, self.u, |_| [0.0; 2]);
     }
 
     fn likely_step(&self, spectrum: &Spectrum, column: &Column) -> Step {

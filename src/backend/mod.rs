@@ -83,7 +83,7 @@ pub(crate) enum Measure {
 /// The most measures in one call of [`Backend::measure`].
 pub(crate) const MAX_MEASURES: usize = 16;
 /// The most calls of [`Backend::measure`], and of [`Backend::denoise`], between two fetches.
-pub(crate) const MAX_PENDING: usize = 4;
+pub(crate) const MAX_PENDING: usize = 6;
 /// The most vectors that [`Backend::fold`] reads.
 pub(crate) const MAX_FOLDED: usize = 64;
 

@@ -38,6 +38,7 @@ fn report_json(report: &Report) -> Value {
     };
     present(json!({
         "status": report.status.name(),
+        "calibrated": report.calibrated,
         "algorithm": report.algorithm.name(),
         "backend": report.backend.name(),
         "precision": report.precision.name(),
@@ -103,8 +104,9 @@ pub(super) fn summary(problem: &Problem, solutions: &[Solution]) -> String {
     for Solution { report, setup_seconds, solve_seconds, .. } in solutions {
         let Report { algorithm, status, iterations, products, .. } = report;
         let (seconds, predicted) = (setup_seconds + solve_seconds, decibels(report.predicted_mse));
+        let predicted = format!("{}{predicted:.2}", if report.calibrated { "" } else { "? " });
         text +=
-            &format!("{algorithm:<14} {status:<16} {iterations:>10} {products:>9} {seconds:>8.3} {predicted:>11.2} dB");
+            &format!("{algorithm:<14} {status:<16} {iterations:>10} {products:>9} {seconds:>8.3} {predicted:>11} dB");
         if report.mse == Some(0.0) {
             text += &format!(" {:>11}", 0);
         } else if let Some(mse) = report.mse.map(decibels) {
@@ -112,6 +114,9 @@ pub(super) fn summary(problem: &Problem, solutions: &[Solution]) -> String {
             text += &if is_picture { format!(" {:>6.2} dB", -mse) } else { String::new() };
         }
         text.push('\n');
+    }
+    if solutions.iter().any(|solution| !solution.report.calibrated) {
+        text += "? not calibrated: do not rely on this figure\n";
     }
     text
 }

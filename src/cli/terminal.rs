@@ -66,7 +66,8 @@ pub(super) fn observer() -> impl FnMut(&Progress) -> ControlFlow<()> + Send {
             bar.set_length(total as u64);
             bar.set_position(done as u64);
             bar.set_prefix(progress.algorithm.name());
-            bar.set_message(format!("predicted MSE {:.2} dB", decibels(progress.predicted_mse)));
+            let attempt = if progress.attempt > 1 { format!("attempt {}, ", progress.attempt) } else { String::new() };
+            bar.set_message(format!("{attempt}predicted MSE {:.2} dB", decibels(progress.predicted_mse)));
         }
         if is_interrupted() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     }

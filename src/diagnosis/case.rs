@@ -34,7 +34,7 @@ pub(crate) struct Case<'a> {
     pub is_power_stated: bool,
     /// Whether the prior is one Gaussian, so that x̂ is the LMMSE estimate.
     pub is_gaussian: bool,
-    /// Whether many columns of A have a close likeness in another, and the run did nothing about it.
+    /// Whether many columns of A have a close likeness in another.
     pub has_alike_columns: bool,
     /// Whether y was all zeros.
     pub is_silent: bool,
@@ -72,7 +72,7 @@ impl Case<'_> {
 
     /// Whether the linear stage can lag behind an exact one.
     pub(super) fn has_memory(&self) -> bool {
-        self.algorithm.has_memory && !self.is_gaussian
+        self.algorithm.has_memory && !self.is_gaussian && !self.state.has_caught_up
     }
 
     /// The σ² that is certainly noise. What exceeds a stated one may be error, whatever was learned in its place.

@@ -22,6 +22,8 @@ const WIDEST_OF_SEVERAL_PEAKS: f64 = 0.04;
 pub(crate) struct Evidence {
     /// ‖y − Ax̂‖²/N.
     pub residual: f64,
+    /// See [`mixing`](super::mixing).
+    pub cross_talk_kurtosis: Option<f64>,
     pub reals: f64,
     pub posterior_variance: f64,
     /// α, the mean derivative of x̂ by r.
@@ -71,6 +73,7 @@ impl Evidence {
             learning_error,
             peak_variance: narrow_peak(models).filter(|_| unknowns.variances && divergence > NEAR_IDENTITY),
             residual: 0.0,
+            cross_talk_kurtosis: None,
             reals,
             posterior_variance: mean(&|at| variances[at]),
             divergence,

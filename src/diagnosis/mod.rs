@@ -1,9 +1,12 @@
 //! The verdict on an estimate, from evidence that the caller has too: y, the model, and the denoiser's input r.
 
+mod calibration;
 pub(crate) mod case;
 mod checks;
+pub(crate) mod comparison;
 mod error_floor;
 pub(crate) mod evidence;
+pub(crate) mod mixing;
 pub(crate) mod status;
 #[cfg(test)]
 mod tests;

@@ -25,6 +25,8 @@ pub(crate) enum Ending {
     Diverged,
     Overflowed,
     Limit,
+    /// A fallback had spent what it was allowed.
+    OverBudget,
     Cancelled,
 }
 

@@ -1,5 +1,6 @@
 //! Joins the checks, the error floor and the warnings into a verdict.
 
+use super::calibration::objection;
 use super::case::Case;
 use super::checks::CHECKS;
 use super::error_floor;
@@ -8,6 +9,8 @@ use super::warnings::{remedy, reservations};
 
 pub(crate) struct Verdict {
     pub status: Status,
+    /// Whether the theory behind the predicted error holds. If not, a warning says why.
+    pub calibrated: bool,
     pub warnings: Vec<String>,
     /// How far the evidence is from the model: at most 1 if it agrees. It ranks attempts that all failed.
     pub misfit: f64,
@@ -25,7 +28,7 @@ pub(crate) fn judge(case: &Case<'_>) -> Verdict {
 
     let (iterations, uncertain) = (case.iterations, error_floor::from_uncertain_noise(case));
     let one = |status, warning: String| (status, vec![warning]);
-    let (status, warnings) = match case.ending {
+    let (status, mut warnings) = match case.ending {
         Ending::Cancelled => {
             one(Status::Cancelled, format!("stopped after {iterations} iterations; this is the best estimate so far"))
         }
@@ -39,13 +42,25 @@ pub(crate) fn judge(case: &Case<'_>) -> Verdict {
         Ending::Limit => {
             one(Status::IterationLimit, format!("still improving after {iterations} iterations: allow more"))
         }
+        Ending::OverBudget => one(Status::Unreliable, format!("no attempt came to rest; {}", remedy(case))),
         _ if case.is_silent => one(Status::Converged, "y is all zeros".into()),
         _ if misfit <= 1.0 && iterations > 0 => (Status::Converged, reservations(case, uncertain)),
         Ending::Diverged => one(Status::Unreliable, format!("the iteration diverged; {}", remedy(case))),
         _ => one(Status::Unreliable, format!("{}; {}", (worst.finding)(case), remedy(case))),
     };
+    let has_failed = matches!(status, Status::Unreliable | Status::Overflow);
+    let objection = objection(case).filter(|_| !case.is_silent);
+    let calibrated = !has_failed && objection.is_none();
+    warnings.extend(objection);
     let noise = case.state.noise.variance;
     let suspected_noise =
         case.ambiguous_peak().map(|peak| noise + case.last_peak.unwrap_or(peak) / case.noise_gain(noise));
-    Verdict { status, warnings, misfit, least_error: error_floor::least_error(case, uncertain), suspected_noise }
+    Verdict {
+        status,
+        calibrated,
+        warnings,
+        misfit,
+        least_error: error_floor::least_error(case, uncertain),
+        suspected_noise,
+    }
 }

@@ -36,7 +36,7 @@ pub(super) fn remedy(case: &Case<'_>) -> String {
             times(strength)
         );
     } else if case.has_memory() && case.evidence.divergence > DENSE {
-        "memory AMP is unsteady on dense signals: use the algorithm auto or cg-vamp"
+        "memory AMP is unsteady on this dense signal: use the algorithm auto or cg-vamp"
     } else if stated_noise.is_some() {
         "the stated noise variance may be too small or the prior may not fit: leave them out to learn them"
     } else if spectrum.ratio * case.evidence.reals < FEW_MEASUREMENTS {
@@ -66,10 +66,6 @@ pub(super) fn reservations(case: &Case<'_>, uncertain: f64) -> Vec<String> {
             takes_dense_part_for_noise(case),
             "A is nearly unitary, so y cannot tell noise from a small dense part of x, and all of that was taken for \
              noise: state the noise variance if you know it",
-        ),
-        (
-            case.has_alike_columns,
-            "many columns of A are nearly alike, so the error may be well above the predicted one",
         ),
         (
             is_stated_noise_too_large(case),

@@ -198,6 +198,16 @@ impl Operator {
         if rows == from { Ok(self.clone()) } else { Self::single(Factor::Padding { from, to: rows })?.times(self) }
     }
 
+    /// These rising rows alone.
+    pub(crate) fn with_rows(&self, rows: &[usize]) -> Result<Self> {
+        Ok(Self { product: self.product.with_rows(rows)?, output_shape: vec![rows.len()], ..self.clone() })
+    }
+
+    /// The operator on the picture, if this one takes its coefficients in a basis.
+    pub(crate) fn after_basis(&self) -> Option<Self> {
+        self.product.after_basis().map(|product| Self { product, ..self.clone() })
+    }
+
     /// The numbers of rows and of columns, M and N.
     pub fn shape(&self) -> (usize, usize) {
         (self.output_shape.iter().product(), self.signal_shape.iter().product())

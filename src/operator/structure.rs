@@ -7,7 +7,9 @@ use super::basis::SubBands;
 use super::chain::Chain;
 use super::factor::{Factor, compose_selections, lower};
 use super::grid::Grid;
+use crate::array::Values;
 use crate::error::Result;
+use crate::sparse::SparseMatrix;
 use num_complex::Complex64;
 use std::sync::Arc;
 
@@ -97,6 +99,34 @@ impl Product {
     pub fn sub_bands(&self) -> Option<SubBands> {
         let &Factor::Basis { basis, height, width } = self.first() else { return None };
         Some(SubBands::new(basis, height, width))
+    }
+
+    /// What follows the basis, if there is one and anything follows it.
+    pub fn after_basis(&self) -> Option<Self> {
+        (self.sub_bands().is_some() && self.0.len() > 1).then(|| Self(self.0[1..].to_vec()))
+    }
+
+    /// These rising rows alone. A stored matrix stays one.
+    pub fn with_rows(&self, rows: &[usize]) -> Result<Self> {
+        Ok(match self.last().0 {
+            Factor::Dense(matrix) => {
+                let columns: Vec<usize> = (0..matrix.columns).collect();
+                self.with_stored_matrix(Factor::Dense(matrix.rebuilt(rows, &columns, |_, _, entry| entry)?))
+            }
+            Factor::Sparse(matrix) => {
+                let entries = matrix.places().zip(matrix.values.iter());
+                let kept =
+                    entries.filter_map(|((row, column), value)| Some((rows.binary_search(&row).ok()?, column, value)));
+                let (places, columns, values): (Vec<_>, Vec<_>, Vec<_>) = kept.collect();
+                let values = Values::collect(matrix.values.is_complex(), values.into_iter());
+                let matrix = SparseMatrix::from_triplets((rows.len(), matrix.columns), &places, &columns, values)?;
+                self.with_stored_matrix(Factor::Sparse(Arc::new(matrix)))
+            }
+            last => {
+                let indices = rows.iter().map(|&row| row as u32).collect();
+                self.then(&Factor::Rows { from: last.shape().0, indices }.into())
+            }
+        })
     }
 
     /// If each output is a multiple of one entry of x, that entry and the gain.

@@ -11,6 +11,9 @@ use crate::recursion::spectrum::{Rule, Spectrum};
 
 const FEWEST_STEPS: usize = 10;
 const MOST_STEPS: usize = 64;
+/// With M/N above a half, r can be far better than the estimate it came from. Its variance then rests on the smallest
+/// eigenvalues, which take longer to resolve.
+const MOST_STEPS_ABOVE_HALF: usize = 128;
 /// Lanczos stops once a step changes the LMMSE gain by less than this.
 const SETTLED: f64 = 2e-4;
 /// A probe's relative error is about √(2/N), so a small problem takes several: this many reals in all.
@@ -79,6 +82,7 @@ pub(super) fn estimate(backend: &mut dyn Backend, system: &System, rho: f64, see
     };
     let mut runs: Vec<Tridiagonal> = norms.iter().map(start).collect();
 
+    let most_steps = if system.ratio() > 0.5 { MOST_STEPS_ABOVE_HALF } else { MOST_STEPS };
     let mut products = if is_wide { 0 } else { probes };
     while runs.iter().any(|run| !run.is_done) {
         products += 2 * runs.iter().filter(|run| !run.is_done).count();
@@ -98,7 +102,7 @@ pub(super) fn estimate(backend: &mut dyn Backend, system: &System, rho: f64, see
             let steps = run.diagonal.len();
             let is_settled = run.resolvent(rho, steps) < (1.0 + SETTLED) * run.resolvent(rho, steps - 1);
             // Beyond a breakdown there is only rounding error left to explore.
-            run.is_done = norm.sqrt() <= 1e-4 * alpha || (steps >= FEWEST_STEPS && is_settled) || steps >= MOST_STEPS;
+            run.is_done = norm.sqrt() <= 1e-4 * alpha || (steps >= FEWEST_STEPS && is_settled) || steps >= most_steps;
         }
     }
 

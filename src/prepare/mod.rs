@@ -1,6 +1,7 @@
 //! Brings A and y into the form that the algorithms assume: unit scale, balanced columns, and a known spectrum.
 
 pub(crate) mod balance;
+mod centring;
 pub(crate) mod coherence;
 mod constant;
 pub(crate) mod explicit;

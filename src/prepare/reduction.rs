@@ -1,5 +1,6 @@
 //! The maps that carry y to the measurements of a prepared system. Each leaves white noise white, or lessens it.
 
+use super::centring::without_constant;
 use super::host_products::HostProducts;
 use crate::columns::{entry, planar};
 use crate::error::Result;
@@ -21,6 +22,8 @@ pub(crate) enum Reduction {
         len: usize,
     },
     RealPart,
+    /// Leaves out the constant direction, which counts neither as a measurement nor as noise.
+    Centred,
     /// For a real signal under this DFT with these gains: pools each frequency with its mirror image.
     Hermitian(Grid, Arc<[f64]>),
     /// Applies a unitary transform.
@@ -58,6 +61,7 @@ impl Reduction {
                 }
                 (moved, parts, lost)
             }
+            Self::Centred => (y.chunks(count).flat_map(without_constant).collect(), parts, 0.0),
             Self::RealPart => (y[..count].to_vec(), 1, y[count..].iter().map(|value| value * value).sum()),
             Self::Transform(transform) => {
                 let (chain, _) = transform.lower(parts)?;

@@ -1,6 +1,7 @@
 //! An operator prepared for the algorithms: of unit scale, balanced, and with a diagonal G where that is free.
 
 use super::balance::{Balance, balance, level_constant_column};
+use super::centring;
 use super::coherence::is_coherent;
 use super::host_products::HostProducts;
 use super::reduction::{DROPPED, Reduction, pooled_gains};
@@ -38,6 +39,12 @@ pub(crate) struct System {
     /// What was done to A, for people to read.
     pub notes: Vec<String>,
 }
+
+/// The share of the energy of y that rounding leaves in directions where it is zero.
+const ROUNDING: f64 = 1e-22;
+/// The same for each of a few directions, which is what a weighted centring or a repeated row leaves. They could not
+/// show so low a noise by themselves, so they are allowed the rounding of f32.
+const ROUNDING_IN_FEW: f64 = 1e-9;
 
 pub(super) const ZERO_OPERATOR: &str = "the operator is zero, so y says nothing about x";
 
@@ -123,16 +130,22 @@ impl System {
 
     fn general(product: &Product, parts: Parts, allowed: Balance) -> Result<Self> {
         let balanced = balance(product, allowed)?;
-        let balanced = if allowed.columns { level_constant_column(balanced)? } else { balanced };
-        let (chain, gain) = balanced.product.lower(parts.signal)?;
+        let mut balanced = if allowed.columns { level_constant_column(balanced)? } else { balanced };
+        let (mut chain, gain) = balanced.product.lower(parts.signal)?;
         let stored = balanced.product.stored_matrix();
+        let is_centred = stored.is_some() && centring::is_centred(&chain)?;
         // Lowering gave the matrix columns of unit mean square.
         let mass = stored.as_ref().filter(|stored| stored.has_orthonormal_input);
         let mass = mass.map(|stored| stored.matrix.shape().1 as f64 / chain.signal.len as f64);
         let whole = stored.filter(|stored| stored.is_whole).map(|stored| stored.matrix);
         let is_coherent = allowed.columns && whole.is_some_and(is_coherent);
-        let is_diagonal = whole.is_some_and(is_selection) && chain.measurement().parts == parts.signal;
+        let is_diagonal = !is_centred && whole.is_some_and(is_selection) && chain.measurement().parts == parts.signal;
         let rows = chain.measurement().len;
+        if is_centred {
+            chain.stages.extend(centring::stages(rows)?);
+            balanced.reductions.push(Reduction::Centred);
+            balanced.notes.push("the matrix's columns sum to zero, so the mean of y was left out".into());
+        }
         let mut system = Self::new(chain, gain, balanced.reductions);
         system.layout.scales = balanced.scales;
         let mut system =
@@ -189,7 +202,8 @@ impl System {
 
     /// Carries planar y into the system. What is left behind is pure noise.
     pub fn reduce(&self, mut y: Vec<f64>, mut parts: usize) -> Result<(Vec<f64>, PureNoise)> {
-        let mut pure = PureNoise { energy: 0.0, count: y.len().saturating_sub(self.measurements) as f64 };
+        let left_out = if self.reductions.iter().any(|step| matches!(step, Reduction::Centred)) { parts } else { 0 };
+        let mut pure = PureNoise { energy: 0.0, count: y.len().saturating_sub(self.measurements + left_out) as f64 };
         y.iter_mut().for_each(|value| *value *= self.gain);
         for reduction in &self.reductions {
             let lost;
@@ -197,7 +211,8 @@ impl System {
             pure.energy += lost;
         }
         // Exact zeros, or rounding errors alone, mean that nothing was measured there.
-        let is_empty = pure.count == 0.0 || pure.energy <= 1e-26 * y.iter().map(|value| value * value).sum::<f64>();
+        let rounding = if pure.shows_noise() { ROUNDING } else { ROUNDING_IN_FEW * pure.count / y.len() as f64 };
+        let is_empty = pure.count == 0.0 || pure.energy <= rounding * y.iter().map(|value| value * value).sum::<f64>();
         Ok((y, if is_empty { PureNoise::default() } else { pure }))
     }
 }

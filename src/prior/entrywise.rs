@@ -18,6 +18,8 @@ pub(crate) struct EntrywisePrior<'a> {
     /// Each column's variance at the last estimate, and how much too low that may have been.
     variances: Vec<f64>,
     slacks: Vec<f64>,
+    /// The variances of the estimate that is queued, which a column that is paused has no part in.
+    queued: Vec<f64>,
     ticket: Option<Ticket>,
 }
 
@@ -33,6 +35,7 @@ impl<'a> EntrywisePrior<'a> {
             statistics: vec![f64::NAN; statistics],
             variances: vec![0.0; columns],
             slacks: vec![0.0; columns],
+            queued: vec![0.0; columns],
             ticket: None,
         }
     }
@@ -42,7 +45,7 @@ impl Estimator for EntrywisePrior<'_> {
     type Model = Model;
 
     fn estimate(&mut self, backend: &mut dyn Backend, belief: Belief<'_>, outputs: Outputs) -> Result<()> {
-        self.variances.copy_from_slice(belief.variances);
+        self.queued.copy_from_slice(belief.variances);
         self.ticket = Some(backend.denoise(&Denoise {
             input: belief.mean,
             estimate: outputs.mean,
@@ -56,6 +59,7 @@ impl Estimator for EntrywisePrior<'_> {
 
     fn moments(&mut self, fetched: &[f64], column: usize) -> Moments {
         let totals = self.ticket.expect("an estimate is queued before it is read").column(fetched, column);
+        self.variances[column] = self.queued[column];
         let width = self.statistics.len() / self.variances.len();
         self.statistics[column * width..][..width].copy_from_slice(&totals[sums::STATISTICS..]);
         let mean = |of: usize| totals[of] / self.reals;

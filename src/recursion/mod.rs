@@ -3,6 +3,7 @@
 //! Throughout, a complex problem counts as a real one of twice the size, so N is the number of reals in x and
 //! every variance is that of one real. G is AAᴴ.
 
+pub(crate) mod catch_up;
 pub(crate) mod damping;
 pub(crate) mod gradient;
 pub(crate) mod ledger;

@@ -1,9 +1,12 @@
 //! Turns a column's best iterate into its answer, in the caller's units.
 
+use super::budget::Cost;
+use super::choice::Choice;
 use super::options::{Backend, Precision};
 use super::outcome::Outcome;
 use super::run::Run;
 use super::solution::Report;
+use super::strategy::Strategy;
 use crate::columns::{Columns, entry, planar};
 use crate::diagnosis::case::Case;
 use crate::diagnosis::evidence::Evidence;
@@ -30,6 +33,9 @@ pub(super) struct Answer {
     pub variances: Vec<f64>,
     pub llrs: Vec<f64>,
     pub report: Report,
+    pub strategy: Strategy,
+    /// The products of the attempt that gave it, where the report counts those of all.
+    products: usize,
     pub misfit: f64,
     /// Whether the noise that was learned is too low for the precision used.
     pub needs_double: bool,
@@ -40,7 +46,7 @@ pub(super) struct Answer {
 /// A column's posterior in the solver's units, before its verdict.
 pub(super) struct Posterior {
     pub means: Vec<f64>,
-    variances: Vec<f64>,
+    pub variances: Vec<f64>,
     pub evidence: Evidence,
 }
 
@@ -92,7 +98,7 @@ fn verdict(run: &Run<'_>, side: &RightHandSide, outcome: &Outcome, evidence: &Ev
         stated_noise: run.problem.noise_variance.map(|variance| variance / side.noise_unit),
         is_power_stated: !run.problem.prior.unknowns().any(),
         is_gaussian: run.is_gaussian(),
-        has_alike_columns: run.system.is_coherent && outcome.refined == 0 && !algorithm.runs_on_host(),
+        has_alike_columns: run.system.is_coherent,
         is_silent: side.is_trivial || side.energy == 0.0,
     })
 }
@@ -162,6 +168,7 @@ impl Answer {
             || format!("the columns of A are correlated, so {refined} entries were then solved again by ep");
         let report = Report {
             status: verdict.status,
+            calibrated: verdict.calibrated,
             algorithm: run.strategy.algorithm,
             backend,
             precision: if run.double { Precision::F64 } else { Precision::F32 },
@@ -181,7 +188,24 @@ impl Answer {
         };
         let needs_double = !run.double && !side.is_trivial && state.noise.variance < LEAST_IN_F32 * state.energy;
         let suspected_noise = verdict.suspected_noise.map(|noise| noise * side.noise_unit);
-        Ok(Self { x, variances, llrs, report, misfit: verdict.misfit, needs_double, suspected_noise })
+        let (strategy, misfit) = (run.strategy, verdict.misfit);
+        Ok(Self { x, variances, llrs, report, strategy, products, misfit, needs_double, suspected_noise })
+    }
+
+    /// What the attempt that gave it cost.
+    pub fn cost(&self, choice: &Choice) -> Cost {
+        Cost::of(choice, self.strategy, self.products, self.report.iterations)
+    }
+
+    /// Adds the same to every entry's variance, if `source` has shown the error to be larger than was predicted.
+    pub fn raise_predicted_mse(&mut self, mse: f64, source: &str) {
+        let extra = mse - self.report.predicted_mse;
+        if extra > 0.0 && extra.is_finite() {
+            self.variances.iter_mut().for_each(|variance| *variance += extra);
+            let raise = 10.0 * (mse / self.report.predicted_mse).log10();
+            self.report.notes.push(format!("the predicted error was raised by {raise:.1} dB, to that of {source}"));
+            self.report.predicted_mse = mse;
+        }
     }
 
     /// Adds a later attempt, which replaces this one if it is better. The costs and notes of both remain.

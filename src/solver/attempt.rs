@@ -8,8 +8,10 @@ use super::refine::refine;
 use super::run::Run;
 use super::session::{GpuSlot, Session};
 use super::strategy::{Strategy, Task};
+use crate::algorithm::batch::Common;
 use crate::algorithm::iteration::Needs;
 use crate::columns::planar;
+use crate::diagnosis::mixing;
 use crate::error::Result;
 use crate::prepare::plan::{Device, Prepared, Request};
 use crate::prepare::right_hand_side::{RightHandSide, Statement};
@@ -61,7 +63,8 @@ pub(super) fn attempt(
     let width = backend.batch_width(workspace(1).allocation)?;
     let used = if device == Device::Gpu { Backend::Gpu } else { Backend::Cpu };
     let mut answers = Vec::with_capacity(tasks.len());
-    session.watcher.finished_columns = y.count - tasks.len();
+    session.watcher.attempts += 1;
+    session.watcher.finished_columns = session.watcher.columns.saturating_sub(tasks.len());
 
     for tasks in tasks.chunks(tasks.len().div_ceil(tasks.len().div_ceil(width))) {
         let mut sides: Vec<RightHandSide> = first.take().into_iter().collect();
@@ -76,7 +79,7 @@ pub(super) fn attempt(
         let workspace = workspace(tasks.len());
         let vectors = workspace.common;
         let (mut outcomes, traffic) =
-            driver::iterate(&run, backend, workspace, &mut sides, truths, &mut session.watcher)?;
+            driver::iterate(&run, backend, workspace, tasks, &mut sides, truths, &mut session.watcher)?;
         if device == Device::Gpu {
             session.traffic.get_or_insert_default().add(traffic);
         }
@@ -86,16 +89,37 @@ pub(super) fn attempt(
         };
         let posteriors: Vec<Result<Posterior>> = outcomes.par_iter_mut().zip(&sides).map(conclude).collect();
         let mut posteriors = posteriors.into_iter().collect::<Result<Vec<_>>>()?;
-        let estimates: Vec<&[f64]> = posteriors.iter().map(|posterior| posterior.means.as_slice()).collect();
-        let residuals = driver::residuals(backend, vectors, &estimates)?;
-        posteriors.iter_mut().zip(residuals).for_each(|(posterior, residual)| posterior.evidence.residual = residual);
+        let products = look_through_operator(&run, backend, vectors, &mut posteriors)?;
         for ((task, side), (mut outcome, posterior)) in
             tasks.iter().zip(&sides).zip(outcomes.into_iter().zip(posteriors))
         {
-            outcome.products += 1;
+            outcome.products += products;
             answers.push(Answer::new(&run, side, outcome, posterior, used, truth_of(task))?);
         }
         session.watcher.finished_columns += tasks.len();
     }
     Ok(answers)
+}
+
+/// Adds the evidence that takes products with A, and returns how many.
+fn look_through_operator(
+    run: &Run<'_>,
+    backend: &mut dyn crate::backend::Backend,
+    vectors: Common,
+    posteriors: &mut [Posterior],
+) -> Result<usize> {
+    let estimates: Vec<&[f64]> = posteriors.iter().map(|posterior| posterior.means.as_slice()).collect();
+    let residuals = driver::residuals(backend, vectors, &estimates)?;
+    posteriors.iter_mut().zip(residuals).for_each(|(posterior, residual)| posterior.evidence.residual = residual);
+    if run.is_gaussian() {
+        return Ok(1);
+    }
+    let reals = run.system.signal().reals();
+    let mut probes = Vec::with_capacity(posteriors.len() * reals);
+    for Posterior { means, variances, .. } in &*posteriors {
+        probes.extend(mixing::probe(means, variances, run.options.seed));
+    }
+    let kurtoses = driver::cross_talk(backend, vectors, &probes, reals)?;
+    posteriors.iter_mut().zip(kurtoses).for_each(|(posterior, found)| posterior.evidence.cross_talk_kurtosis = found);
+    Ok(3)
 }

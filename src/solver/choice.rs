@@ -8,7 +8,7 @@ use crate::prepare::system::System;
 use crate::problem::{Parts, Problem};
 
 /// Up to this many reals the large-system theory is weak, and an inverse each iteration is cheap.
-const SMALL: usize = 256;
+pub(super) const SMALL: usize = 256;
 /// The products of a typical solve by memory AMP, times how much slower a product's multiply-add is than a
 /// decomposition's.
 const PRODUCTS_WORTH: f64 = 600.0;
@@ -22,6 +22,12 @@ pub(super) struct Choice {
     pub first: Algorithm,
     /// Why, for the report.
     pub reason: &'static str,
+    /// Multiply-adds in a product, in the SVD, and in an iteration of `ep`.
+    pub product_cost: f64,
+    pub svd_cost: f64,
+    pub ep_cost: f64,
+    /// Whether the SVD costs less than iterating without it.
+    pub is_svd_cheap: bool,
     /// Whether a fallback may take the SVD.
     pub affords_svd: bool,
     /// Whether it may run `ep`.
@@ -50,11 +56,13 @@ impl Choice {
         let (chain, may_decompose) = (&system.layout.chain, may_decompose(problem, options));
         let is_svd_free = system.layout.eigenvalues.is_some();
         let svd_cost = if is_svd_free { 0.0 } else { Explicit::of(chain).cost() };
+        let product_cost = system.product_cost();
+        let is_svd_cheap = may_decompose && svd_cost <= FREE.max(PRODUCTS_WORTH * product_cost);
         let (first, reason) = if starts_on_host(problem, options, parts) {
             (Algorithm::Ep, "auto took ep: the problem is small enough for exact linear algebra")
         } else if may_decompose && is_svd_free {
             (Algorithm::Vamp, "auto took vamp: this operator's SVD is free")
-        } else if may_decompose && svd_cost <= FREE.max(PRODUCTS_WORTH * system.product_cost()) {
+        } else if is_svd_cheap {
             (Algorithm::Vamp, "auto took vamp: the SVD is cheaper than iterating")
         } else {
             (Algorithm::MomentumMamp, "auto took momentum-mamp, which needs no SVD")
@@ -63,7 +71,7 @@ impl Choice {
         let ep_cost = (rows.min(columns) as f64).powi(2) * columns as f64;
         let affords_svd = may_decompose && svd_cost <= MOST_FOR_SVD;
         let affords_ep = affords_svd && may_run_ep(problem, options) && ep_cost <= MOST_FOR_EP;
-        Self { first, reason, affords_svd, affords_ep }
+        Self { first, reason, product_cost, svd_cost, ep_cost, is_svd_cheap, affords_svd, affords_ep }
     }
 
     /// The cheapest algorithm whose linear stage is exact.

@@ -4,11 +4,13 @@ use super::outcome::{Iterate, Outcome};
 use super::run::Run;
 use super::scoring::Scored;
 use super::solution::Progress;
+use super::strategy::Task;
 use super::watcher::Watcher;
 use crate::algorithm::batch::{Batch, Common};
 use crate::algorithm::iteration::Iteration;
 use crate::backend::{Allocation, Backend, GpuTraffic, Measure, Vector};
 use crate::diagnosis::evidence::narrow_peak;
+use crate::diagnosis::mixing::cross_talk_kurtosis;
 use crate::error::Result;
 use crate::estimator::Estimator;
 use crate::prepare::right_hand_side::RightHandSide;
@@ -43,6 +45,7 @@ pub(super) fn iterate(
     run: &Run<'_>,
     backend: &mut dyn Backend,
     workspace: Workspace<'_>,
+    tasks: &[Task],
     sides: &mut [RightHandSide],
     truths: Vec<f64>,
     watcher: &mut Watcher<'_>,
@@ -58,7 +61,8 @@ pub(super) fn iterate(
     }
     drop(truths);
 
-    let mut outcomes: Vec<Outcome> = sides.iter().map(|side| Outcome::new(run, side, band_entries.len())).collect();
+    let mut outcomes: Vec<Outcome> =
+        sides.iter().zip(tasks).map(|(side, task)| Outcome::new(run, side, band_entries.len(), task.limit)).collect();
     let columns = outcomes.iter().map(|outcome| outcome.state.clone()).collect();
     let models = outcomes.iter().flat_map(|outcome| outcome.models.clone()).collect();
     let traffic_before = backend.traffic();
@@ -80,10 +84,9 @@ pub(super) fn iterate(
             prior.score_now(&mut batch)?;
         }
         batch.iteration += 1;
-        let products = batch.products;
         for (at, column) in batch.active() {
             let (error, belief_on_host) = (prior.error(at), iteration.belief_on_host(at));
-            let iterate = Iterate { column, models: prior.models(at), belief_on_host, products, error };
+            let iterate = Iterate { column, models: prior.models(at), belief_on_host, error };
             let decision = outcomes[at].record(run, iterate);
             (is_best[at], active[at]) = (decision.is_best, !decision.is_last);
             has_changed |= decision.is_last;
@@ -91,8 +94,8 @@ pub(super) fn iterate(
         batch.mix(best, [common.r, best], |at, _| [f64::from(is_best[at]), f64::from(!is_best[at])]);
         batch.columns.iter_mut().zip(&active).for_each(|(column, &active)| column.active = active);
         let finished = watcher.finished_columns + active.iter().filter(|&&active| !active).count();
-        let columns = watcher.columns;
-        watcher.tell(|| progress(run, &outcomes, finished, columns));
+        let (columns, attempt) = (watcher.columns, watcher.attempts);
+        watcher.tell(|| progress(run, &outcomes, attempt, finished, columns));
     }
     outcomes.iter_mut().enumerate().for_each(|(at, outcome)| outcome.last_peak = narrow_peak(prior.models(at)));
 
@@ -105,10 +108,11 @@ pub(super) fn iterate(
     Ok((outcomes, traffic))
 }
 
-fn progress(run: &Run<'_>, outcomes: &[Outcome], finished_columns: usize, columns: usize) -> Progress {
+fn progress(run: &Run<'_>, outcomes: &[Outcome], attempt: usize, finished_columns: usize, columns: usize) -> Progress {
     let latest = || outcomes.iter().filter_map(|outcome| outcome.trace.last());
     Progress {
         algorithm: run.strategy.algorithm,
+        attempt,
         iteration: latest().map(|point| point.iteration).max().unwrap_or(0),
         max_iterations: run.max_iterations(),
         predicted_mse: latest().map(|point| point.predicted_mse).sum::<f64>() / latest().count().max(1) as f64,
@@ -135,6 +139,21 @@ fn keep_only_common(backend: &mut dyn Backend, common: Common, columns: usize) -
     backend.allocate(fewer, columns)?;
     backend.upload(common.y, &y);
     Ok(())
+}
+
+/// The kurtosis of the cross-talk for each column's probe. Two products.
+pub(super) fn cross_talk(
+    backend: &mut dyn Backend,
+    vectors: Common,
+    probes: &[f64],
+    reals: usize,
+) -> Result<Vec<Option<f64>>> {
+    let Common { r, measurement_scratch, .. } = vectors;
+    backend.upload(r, probes);
+    backend.forward(&[(r, measurement_scratch)]);
+    backend.adjoint(measurement_scratch, r);
+    let images = backend.download(r)?;
+    Ok(probes.chunks(reals).zip(images.chunks(reals)).map(|(probe, image)| cross_talk_kurtosis(probe, image)).collect())
 }
 
 /// ‖y − Ax̂‖²/N for each column of the batch that was just iterated.

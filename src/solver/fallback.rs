@@ -1,16 +1,22 @@
-//! What `auto` tries after its first attempt, as a table.
+//! What `auto` tries after its first attempt, as a table, within a budget for each column.
 
 use super::answer::Answer;
+use super::budget::{Budget, Cost};
 use super::choice::Choice;
+use super::floor;
 use super::precision::attempt_in_enough_precision;
 use super::session::Session;
 use super::strategy::{NoiseRule, Strategy, Task};
 use crate::algorithm::Algorithm;
+use crate::algorithm::iteration::Needs;
 use crate::diagnosis::status::Status;
 use crate::error::Result;
 
 /// The share of a suspected σ² that learning is kept above. What is left is too little to widen a point of the prior.
 const HELD_NOISE_SHARE: f64 = 0.85;
+
+/// The share of what is left of the budget that a fallback may take, if others would follow it.
+const SHARE_OF_BUDGET: f64 = 0.5;
 
 /// What a fallback may look at.
 struct Situation<'a> {
@@ -109,13 +115,9 @@ fn peak_tried_as_noise(comparison: &Comparison) -> String {
 
 /// The best answer for each column.
 pub(super) fn solve(session: &mut Session<'_, '_>) -> Result<Vec<Answer>> {
-    let tasks: Vec<Task> = (0..session.y.count).map(|column| Task { column, least_noise: 0.0 }).collect();
+    let tasks: Vec<Task> = (0..session.y.count).map(Task::new).collect();
     let mut answers = if session.options.algorithm == Algorithm::Auto {
-        let choice = Choice::new(session.problem, session.options, session.plan.system(), session.plan.parts);
-        let mut answers = attempt_in_enough_precision(session, Strategy::plain(choice.first), &tasks)?;
-        answers.iter_mut().for_each(|answer| answer.report.notes.push(choice.reason.into()));
-        FALLBACKS.iter().try_for_each(|fallback| fallback.apply(session, &choice, &mut answers))?;
-        answers
+        solve_automatically(session, &tasks)?
     } else {
         attempt_in_enough_precision(session, Strategy::plain(session.options.algorithm), &tasks)?
     };
@@ -126,23 +128,65 @@ pub(super) fn solve(session: &mut Session<'_, '_>) -> Result<Vec<Answer>> {
     Ok(answers)
 }
 
+fn solve_automatically(session: &mut Session<'_, '_>, tasks: &[Task]) -> Result<Vec<Answer>> {
+    let choice = Choice::new(session.problem, session.options, session.plan.system(), session.plan.parts);
+    let strategy = Strategy::plain(choice.first);
+    let mut answers = attempt_in_enough_precision(session, strategy, tasks)?;
+    answers.iter_mut().for_each(|answer| answer.report.notes.push(choice.reason.into()));
+    let costs: Vec<Cost> = answers.iter().map(|answer| answer.cost(&choice).with_svd(&choice, strategy)).collect();
+    let has_svd = strategy.record().needs != Needs::Products;
+    let mut accounts: Vec<Account> =
+        costs.iter().map(|&cost| Account { budget: Budget::after(cost), has_svd }).collect();
+    for (done, fallback) in FALLBACKS.iter().enumerate() {
+        fallback.apply(session, &choice, &FALLBACKS[done + 1..], &mut answers, &mut accounts)?;
+    }
+    floor::apply(session, &choice, &mut answers, &costs)?;
+    Ok(answers)
+}
+
+/// What one column has left to spend.
+struct Account {
+    budget: Budget,
+    /// Whether it has paid for the SVD.
+    has_svd: bool,
+}
+
+impl Account {
+    fn setup(&self, choice: &Choice, strategy: Strategy) -> Cost {
+        if self.has_svd { Cost::default() } else { Cost::default().with_svd(choice, strategy) }
+    }
+}
+
 impl Fallback {
-    fn apply(&self, session: &mut Session<'_, '_>, choice: &Choice, answers: &mut [Answer]) -> Result<()> {
+    fn apply(
+        &self,
+        session: &mut Session<'_, '_>,
+        choice: &Choice,
+        later: &[Self],
+        answers: &mut [Answer],
+        accounts: &mut [Account],
+    ) -> Result<()> {
         let is_noise_stated = session.problem.noise_variance.is_some();
         // Running out of iterations is a failure only of a limit that the caller did not set.
         let is_limit_ours = session.options.max_iterations.is_none();
-        let plan = |(column, best): (usize, &Answer)| {
+        let plan = |(column, (best, account)): (usize, (&Answer, &Account))| {
             let status = best.report.status;
             let has_failed = status == Status::Unreliable || (status == Status::IterationLimit && is_limit_ours);
-            let strategy = (self.strategy)(&Situation { choice, is_noise_stated, has_failed, best })?;
+            let situation = Situation { choice, is_noise_stated, has_failed, best };
+            let strategy = (self.strategy)(&situation)?;
+            let is_last = later.iter().all(|fallback| (fallback.strategy)(&situation).is_none());
+            let budget = account.budget.share(if is_last { 1.0 } else { SHARE_OF_BUDGET });
+            let limit = budget.limit(choice, strategy, account.setup(choice, strategy))?;
             let least_noise = if strategy.noise == NoiseRule::HeldUp { held_noise(best) } else { 0.0 };
-            Some((strategy, Task { column, least_noise }))
+            Some((strategy, Task { column, least_noise, limit }))
         };
-        let mut planned: Vec<(Strategy, Task)> = answers.iter().enumerate().filter_map(plan).collect();
+        let mut planned: Vec<(Strategy, Task)> = answers.iter().zip(&*accounts).enumerate().filter_map(plan).collect();
         while let (Some(&(strategy, _)), false) = (planned.first(), session.watcher.is_cancelled) {
             let tasks: Vec<Task> = planned.extract_if(.., |plan| plan.0 == strategy).map(|plan| plan.1).collect();
             for (task, new) in tasks.iter().zip(attempt_in_enough_precision(session, strategy, &tasks)?) {
-                let best = &mut answers[task.column];
+                let (best, account) = (&mut answers[task.column], &mut accounts[task.column]);
+                account.budget.spend(new.cost(choice).plus(account.setup(choice, strategy)));
+                account.has_svd |= strategy.record().needs != Needs::Products;
                 let (before, after, is_better) = (best.report.status, new.report.status, (self.is_better)(&new, best));
                 best.follow_with(new, is_better, (self.note)(&Comparison { strategy, before, after, is_better }));
             }

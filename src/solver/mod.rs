@@ -2,11 +2,14 @@
 
 mod answer;
 mod attempt;
+mod budget;
 mod builder;
 mod choice;
 mod device;
 mod driver;
 mod fallback;
+mod floor;
+mod held_out;
 pub(crate) mod options;
 mod outcome;
 mod precision;
@@ -20,6 +23,7 @@ mod stopping;
 mod strategy;
 #[cfg(test)]
 mod tests;
+mod trial;
 mod watcher;
 
 pub use builder::SolverBuilder;

@@ -3,6 +3,7 @@
 use super::run::Run;
 use super::solution::TracePoint;
 use super::stopping::{Monitor, Rest};
+use super::strategy::Limit;
 use crate::algorithm::column::Column;
 use crate::diagnosis::status::Ending;
 use crate::prepare::right_hand_side::RightHandSide;
@@ -32,16 +33,17 @@ pub(super) struct Outcome {
     pub refined: usize,
     /// The caller's variance of an entry when ours of a real is one.
     entry_power: f64,
+    iteration_budget: Option<usize>,
     monitor: Monitor,
 }
 
 /// What an iteration leaves for one column.
+#[derive(Clone, Copy)]
 pub(super) struct Iterate<'a> {
     pub column: &'a Column,
     pub models: &'a [Model],
     /// As in [`Iteration::belief_on_host`](crate::algorithm::iteration::Iteration::belief_on_host).
     pub belief_on_host: Option<(&'a [f64], &'a [f64])>,
-    pub products: usize,
     /// Against the true x, for the trace alone.
     pub error: Option<f64>,
 }
@@ -54,13 +56,14 @@ pub(super) struct Decision {
 
 impl Outcome {
     /// Before any iteration: r says nothing, so the answer is the prior's.
-    pub fn new(run: &Run<'_>, side: &RightHandSide, bands: usize) -> Self {
+    pub fn new(run: &Run<'_>, side: &RightHandSide, bands: usize, limit: Limit) -> Self {
         let state = Column {
             active: !side.is_trivial,
             energy: side.energy,
             noise: side.noise,
             r_variance: if side.is_trivial { CERTAIN } else { UNINFORMATIVE },
             x_variance: side.model.gaussian_variance().unwrap_or(1.0),
+            product_budget: limit.products,
             ..Column::default()
         };
         let (shared, room) = (run.shared(), run.max_iterations().min(RESERVED_ITERATIONS));
@@ -78,6 +81,7 @@ impl Outcome {
             products: 0,
             refined: 0,
             entry_power: side.units.entry_power(),
+            iteration_budget: limit.iterations,
             monitor: Monitor::new(run.options.tolerance, shared.reals, is_learning, rest, room),
         }
     }
@@ -87,7 +91,14 @@ impl Outcome {
     }
 
     pub fn record(&mut self, run: &Run<'_>, iterate: Iterate<'_>) -> Decision {
-        let Iterate { column, models, belief_on_host, products, error } = iterate;
+        let (Iterate { column, models, belief_on_host, error }, products) = (iterate, iterate.column.products);
+        let is_over_budget =
+            column.is_over_budget() || self.iteration_budget.is_some_and(|most| self.trace.len() >= most);
+        // Its linear stage may have been cut short, so the iterate counts only if there is no other.
+        if is_over_budget && !self.trace.is_empty() {
+            (self.products, self.ending) = (products, Ending::OverBudget);
+            return Decision { is_best: false, is_last: true };
+        }
         let has_bound = run.strategy.record().reaches_lmmse_variance;
         let best_possible = if has_bound { column.lmmse_variance(run.spectrum) } else { f64::INFINITY };
         let judgement = self.monitor.observe(column, best_possible);

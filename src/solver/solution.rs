@@ -27,6 +27,8 @@ pub struct TracePoint {
 pub struct Progress {
     /// The algorithm that is running.
     pub algorithm: Algorithm,
+    /// Counted from 1. `auto` makes further attempts when one fails, or to check one.
+    pub attempt: usize,
     /// Counted from 1, and anew for each batch of columns and each attempt.
     pub iteration: usize,
     /// Where the iteration stops at the latest.
@@ -45,6 +47,9 @@ pub struct Progress {
 pub struct Report {
     /// The verdict.
     pub status: Status,
+    /// Whether the theory behind `predicted_mse` holds for this problem. If not, a warning says why, and that figure is
+    /// only a rough one.
+    pub calibrated: bool,
     /// The algorithm that gave the estimate; never `Auto`.
     pub algorithm: Algorithm,
     /// The back end that it ran on; never `Auto`.
@@ -81,7 +86,7 @@ pub struct Solution {
     pub variance: Array,
     /// For a constellation, ln P(0)/P(1) of each Gray-coded bit: of shape (N, bits) or (N, B, bits).
     pub llrs: Option<Array>,
-    /// The whole solve. Over several columns it has the worst status, the most iterations, the total of products,
+    /// The whole solve. Over several columns it has the worst status and calibration, the most iterations, the total of products,
     /// the mean of errors and noise variances, and the rest from the first column.
     pub report: Report,
     /// Each right-hand side by itself.
@@ -121,6 +126,7 @@ impl Report {
                 .map(|column| column.status)
                 .max_by_key(|&status| status as usize)
                 .unwrap_or(Status::Converged),
+            calibrated: columns.iter().all(|column| column.calibrated),
             iterations,
             products: shared_products + columns.iter().map(|column| column.products).sum::<usize>(),
             predicted_mse: mean(|column| column.predicted_mse),

@@ -104,7 +104,7 @@ impl State {
             gpu,
             y,
             truth,
-            watcher: Watcher { observer, is_cancelled: false, finished_columns: 0, columns: y.count },
+            watcher: Watcher { observer, columns: y.count, ..Watcher::default() },
             traffic: None,
             setup_seconds: clock.elapsed().as_secs_f64(),
             warnings: Vec::new(),

@@ -65,8 +65,7 @@ impl Monitor {
         let (r_variance, Moments { variance, movement, shrinkage, .. }) = (column.r_variance, column.posterior);
         let is_sound = r_variance > 0.0 && (r_variance + variance + movement + shrinkage).is_finite();
         let slack = if self.is_learning { LEARNING_SLACK } else { SLACK + 3.0 * self.sampling_error };
-        // An iterate is not the better for having overlooked the noise.
-        let level = r_variance + column.noise.r_slack;
+        let level = self.level(column);
         if column.overflowed || !is_sound || level > DIVERGED * self.best * slack {
             let ending = if column.overflowed { Ending::Overflowed } else { Ending::Diverged };
             return Judgement { keep: false, ending: Some(ending), stop: true };
@@ -104,6 +103,17 @@ impl Monitor {
             is_stalled.then_some(Ending::Stalled)
         };
         Judgement { keep, ending, stop: ending.is_some() && self.tolerance > 0.0 }
+    }
+
+    /// What iterates are ranked by: v^γ, or the least that it can be. A diverging iteration may predict any variance,
+    /// but it cannot hide how far r is from x̂, nor how far x̂ has moved, half of which is error in it or the one before.
+    fn level(&self, column: &Column) -> f64 {
+        // An iterate is not the better for having overlooked the noise.
+        let predicted = column.r_variance + column.noise.r_slack;
+        match self.rest {
+            Rest::OfEstimate => predicted,
+            Rest::OfVariances => predicted.max(column.posterior.shrinkage).max(0.25 * column.posterior.movement),
+        }
     }
 
     /// The larger relative change in v^γ or v̂ between the last two stretches of iterations.

@@ -50,4 +50,18 @@ pub(super) struct Task {
     pub column: usize,
     /// A learned σ² is kept above this, in the caller's units.
     pub least_noise: f64,
+    pub limit: Limit,
+}
+
+impl Task {
+    pub fn new(column: usize) -> Self {
+        Self { column, least_noise: 0.0, limit: Limit::default() }
+    }
+}
+
+/// What an attempt may spend on a column, besides the algorithm's own limit.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Limit {
+    pub products: Option<usize>,
+    pub iterations: Option<usize>,
 }

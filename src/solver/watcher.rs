@@ -5,9 +5,12 @@ use std::ops::ControlFlow;
 
 pub(super) type Observer<'a> = dyn FnMut(&Progress) -> ControlFlow<()> + Send + 'a;
 
+#[derive(Default)]
 pub(super) struct Watcher<'a> {
     pub observer: Option<&'a mut Observer<'a>>,
     pub is_cancelled: bool,
+    /// How many attempts have been begun.
+    pub attempts: usize,
     /// Right-hand sides that are done, before the batch in progress.
     pub finished_columns: usize,
     pub columns: usize,

@@ -149,7 +149,7 @@ impl ConjugateGradients {
             // Rounding errors would take over if a solve that is exact went on to its next check.
             for (at, column) in batch.active() {
                 let (state, least) = (&mut self.progress[at], SETTLED * rank * column.noise.variance);
-                state.is_done |= state.size * state.slope < 1e-6 * least;
+                state.is_done |= state.size * state.slope < 1e-6 * least || column.is_over_budget();
                 state.is_done |= step == check && std::mem::take(&mut state.decrease) < least;
             }
             if step == check {

@@ -33,12 +33,12 @@ impl Energies {
         self,
         batch: &mut Batch<'_>,
         response: impl Fn(usize) -> &'r Response,
-        mut accept: impl FnMut(&mut Column, ResidualFit),
+        mut accept: impl FnMut(usize, &mut Column, ResidualFit),
     ) {
         let Shared { spectrum, reals, .. } = batch.shared;
         batch.read_pair(self.0, |at, column, energies| {
             let fit = column.noise.fit(response(at).modes(spectrum), energies, reals, column.predicted_x_variance);
-            accept(column, fit);
+            accept(at, column, fit);
         });
     }
 }

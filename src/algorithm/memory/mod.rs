@@ -1,7 +1,9 @@
 //! What the memory algorithms share. They replace VAMP's inverse by steps of an iterative solver that is never reset.
 
+mod catch_up;
 pub(super) mod descent;
 pub(super) mod energies;
 pub(super) mod history;
 pub(super) mod memory_amp;
+pub(super) mod polynomial;
 pub(super) mod window;

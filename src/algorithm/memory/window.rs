@@ -1,5 +1,8 @@
-//! Damping of the linear stage's outputs h: one column's weights, from the distances between the last few.
+//! Damping of the linear stage's outputs h: r is the best combination of the last few.
 
+use crate::algorithm::batch::Batch;
+use crate::algorithm::column::Shared;
+use crate::backend::{Allocation, MAX_MEASURES, Measure, Ticket, Vector};
 use crate::recursion::damping::{self, MAX_WINDOW, Weights};
 
 /// Holds the weight of an old h back in proportion to its distance from the newest, against sampling error.
@@ -7,19 +10,116 @@ const RIDGE: f64 = 0.1;
 /// How often in a row back-off may repeat r. A variance that was measured too low would otherwise hold it for ever.
 const MOST_REPEATS: usize = 3;
 
+/// How the variance of each h in the window is found.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Reference {
+    /// ‖h_i − x_i‖²/N − v_i, measured once when h_i was new, as in the paper. It holds only while the errors in the v_i
+    /// are small beside the differences in the window: nothing is learned, and the iteration is still catching up.
+    Own,
+    /// ‖h_i − x_t‖²/N − v_t, measured anew against the newest estimate. The error in v_t is then common to the whole
+    /// window and moves no weight, so a long window is safe.
+    Newest,
+}
+
+/// The last few h of every column.
+pub(super) struct Windows {
+    /// Oldest first. A column's members are the last of these.
+    outputs: Vec<Vector>,
+    columns: Vec<Window>,
+    /// The most members of any column when the distances were queued.
+    measured: usize,
+    reference: Reference,
+}
+
+impl Windows {
+    pub fn new(length: usize, reference: Reference, columns: usize, vectors: &mut Allocation) -> Self {
+        let outputs = (0..length).map(|_| vectors.signal()).collect();
+        Self { outputs, columns: vec![Window::default(); columns], measured: 0, reference }
+    }
+
+    pub fn newest(&self) -> Vector {
+        self.outputs[self.outputs.len() - 1]
+    }
+
+    /// Gives up the oldest h, and returns where the next is to be written.
+    pub fn make_room(&mut self) -> Vector {
+        self.outputs.rotate_left(1);
+        self.newest()
+    }
+
+    pub fn clear(&mut self, column: usize) {
+        self.columns[column] = Window::default();
+    }
+
+    /// Queues the new h's distances from the older ones, and then every h's from x_t.
+    pub fn queue_distances(&mut self, batch: &mut Batch<'_>, x: Vector) -> Ticket {
+        let longest = batch.active().map(|(at, _)| self.columns[at].members).max().unwrap_or(0);
+        self.measured = self.outputs.len().min(longest + 1);
+        let (window, older) = (&self.outputs[self.outputs.len() - self.measured..], self.measured - 1);
+        let mut measures = [Measure::Distance(window[older], x); MAX_MEASURES];
+        for (at, &member) in window[..older].iter().enumerate() {
+            measures[at] = Measure::Distance(window[older], member);
+            measures[older + at] = Measure::Distance(member, x);
+        }
+        batch.backend.measure(&measures[..older + self.measured])
+    }
+
+    /// Makes a column's new h a member, given those distances.
+    pub fn admit(&mut self, column: usize, distances: &[f64]) {
+        let window = &mut self.columns[column];
+        if window.members == self.outputs.len() {
+            window.drop_oldest();
+        }
+        let (newest, (between, from_x)) = (window.members, distances.split_at(self.measured - 1));
+        window.members += 1;
+        window.distances[newest][..newest].copy_from_slice(&between[between.len() - newest..]);
+        window.from_x[..=newest].copy_from_slice(&from_x[from_x.len() - window.members..]);
+    }
+
+    /// Writes each active column's r, and sets its variance.
+    pub fn damp(&mut self, batch: &mut Batch<'_>) {
+        let (Shared { spectrum, reals, distrusts_denoiser, unknowns }, r) = (batch.shared, batch.vectors.r);
+        let is_printed =
+            self.reference == Reference::Own && !(distrusts_denoiser || unknowns.any() || batch.learns_noise());
+        let (mut terms, length) = ([r; MAX_WINDOW + 1], self.outputs.len());
+        terms[..length].copy_from_slice(&self.outputs);
+        batch.combine(r, &terms[..=length], |at, column, weights| {
+            let window = &mut self.columns[at];
+            let newest = window.members - 1;
+            window.variances[newest] = window.from_x[newest] - column.x_variance;
+            // No linear step beats the LMMSE one, so a variance below that is sampling error.
+            let best_possible = column.lmmse_variance(spectrum);
+            let lag = window.variances[newest] / best_possible;
+            let variance = if is_printed && lag >= damping::CAUGHT_UP {
+                window.choose_or_back_off(column.r_variance)
+            } else {
+                window.choose_nearest(column.x_variance, damping::sampling_ridge(window.from_x[newest], reals, lag))
+            };
+            column.r_variance = if variance < best_possible { best_possible } else { variance };
+            column.has_caught_up = false;
+            weights[length - window.members..length].copy_from_slice(&window.weights[..window.members]);
+            weights[length] = f64::from(window.repeats > 0);
+        });
+    }
+}
+
+/// One column's members, oldest first.
 #[derive(Clone, Default)]
-pub(super) struct Window {
-    /// Of each member, oldest first.
-    pub variances: [f64; MAX_WINDOW],
+struct Window {
+    members: usize,
+    /// ‖h_i − x_t‖²/N.
+    from_x: [f64; MAX_WINDOW],
+    variances: [f64; MAX_WINDOW],
     /// ‖h_i − h_j‖²/N, for j < i.
-    pub distances: [[f64; MAX_WINDOW]; MAX_WINDOW],
+    distances: [[f64; MAX_WINDOW]; MAX_WINDOW],
     /// The weights of the members; all zero to repeat r.
-    pub weights: Weights,
-    pub repeats: usize,
+    weights: Weights,
+    repeats: usize,
 }
 
 impl Window {
-    pub fn drop_oldest(&mut self) {
+    fn drop_oldest(&mut self) {
+        self.members -= 1;
         self.variances.rotate_left(1);
         self.distances.rotate_left(1);
         self.distances.iter_mut().for_each(|row| row.rotate_left(1));
@@ -32,7 +132,8 @@ impl Window {
     }
 
     /// The paper's weights, with its back-off. Returns the variance of r.
-    pub fn choose_or_back_off(&mut self, members: usize, previous: f64) -> f64 {
+    fn choose_or_back_off(&mut self, previous: f64) -> f64 {
+        let members = self.members;
         let fresh = self.variances[members - 1];
         let takes_newest = members == 1 || self.repeats >= MOST_REPEATS || (0.0 < fresh && fresh < previous);
         let choice = damping::optimal(members, |i, j| self.covariance(i, j));
@@ -43,12 +144,10 @@ impl Window {
         variance
     }
 
-    /// The combination nearest to x_t, given the squared distances from it of the older members and the newest.
-    /// Returns its variance, for an x_t of variance v.
-    pub fn choose_nearest(&mut self, (older, fresh): (&[f64], f64), v: f64, sampling_ridge: f64) -> f64 {
-        let newest = older.len();
-        self.variances[..newest].copy_from_slice(older);
-        self.variances[newest] = fresh;
+    /// The combination nearest to x_t. Returns its variance, for an x_t of variance v.
+    fn choose_nearest(&mut self, v: f64, sampling_ridge: f64) -> f64 {
+        let (newest, fresh) = (self.members - 1, self.from_x[self.members - 1]);
+        self.variances = self.from_x;
         let ridge = |i: usize| {
             1e-6 * self.variances[i]
                 + damping::aged(sampling_ridge, newest - i)

@@ -4,7 +4,7 @@ pub(crate) mod bernoulli_gaussian;
 mod constellation;
 pub(super) mod custom;
 mod discrete;
-pub(super) mod gaussian;
+pub(crate) mod gaussian;
 pub(super) mod gaussian_mixture;
 pub(crate) mod interface;
 pub(crate) mod laplace;

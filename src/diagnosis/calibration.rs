@@ -1,0 +1,21 @@
+//! Whether the theory behind the predicted error holds for this problem, whatever the iteration did.
+
+use super::case::Case;
+use super::mixing;
+
+/// Why it does not, if it does not.
+pub(super) fn objection(case: &Case<'_>) -> Option<String> {
+    // The LMMSE estimate's error is known for any A.
+    if case.is_gaussian {
+        return None;
+    }
+    if case.has_alike_columns {
+        return Some("many columns of A are nearly alike, so the error may be well above the predicted one".into());
+    }
+    let kurtosis =
+        case.evidence.cross_talk_kurtosis.filter(|&kurtosis| !mixing::is_gaussian(kurtosis, case.evidence.reals))?;
+    Some(format!(
+        "A does not mix this signal, as a mask or a blur does not (its cross-talk has a kurtosis of {kurtosis:.0}, \
+         not 3), so the error may be well above the predicted one"
+    ))
+}

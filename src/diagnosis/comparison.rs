@@ -1,0 +1,92 @@
+//! Whether y shows an estimate to be worse than the best one under a Gaussian prior.
+//!
+//! That estimate is linear in y, cannot diverge, and includes the prior's mean as the case of a zero variance.
+
+use super::evidence::STANDARD_ERRORS;
+
+/// A posterior mean is no farther from the Gaussian estimate than x is. It may be this many times as far, in energy.
+const DISTANCE_ALLOWANCE: f64 = 2.0;
+/// An estimate may fit y this many times as badly as the Gaussian one predicts measurements that it has not seen.
+const RESIDUAL_ALLOWANCE: f64 = 2.0;
+/// How many standard errors make a difference on held-out measurements clear.
+const CLEAR: f64 = 2.0;
+/// The fewest reals of y beyond N that tell the noise of a least-squares fit.
+const FEWEST_SPARE: f64 = 8.0;
+
+/// Squared errors on measurements that both estimates were found without.
+#[derive(Clone, Default)]
+pub(crate) struct HeldOut {
+    pub estimate: Vec<f64>,
+    pub gaussian: Vec<f64>,
+}
+
+impl HeldOut {
+    /// By how many standard errors the estimate does better. Each measurement has one vote between −1 and 1, since
+    /// the rows of a real matrix can differ in size by decades.
+    fn advantage(&self) -> f64 {
+        let vote = |(own, gaussian): (&f64, &f64)| (gaussian - own) / (gaussian + own).max(f64::MIN_POSITIVE);
+        let votes = self.estimate.iter().zip(&self.gaussian).map(vote);
+        votes.clone().sum::<f64>() / votes.map(|vote| vote * vote).sum::<f64>().sqrt().max(f64::MIN_POSITIVE)
+    }
+}
+
+/// In the caller's units. Residuals and distances are sums of squares.
+pub(crate) struct Comparison<'a> {
+    /// The entries of y and of x, and the reals in each of them.
+    pub shape: (usize, usize),
+    pub parts: [usize; 2],
+    pub residual: f64,
+    pub gaussian_residual: f64,
+    /// Between the two estimates.
+    pub distance: f64,
+    /// What the Gaussian estimate expects its own distance from x to be.
+    pub gaussian_error: f64,
+    pub held_out: Option<&'a HeldOut>,
+    /// Whether the estimate has failed its own checks, so that it has to be shown the better.
+    pub has_failed: bool,
+    pub is_calibrated: bool,
+    /// Whether its prior was learned, so that it has no more standing than the Gaussian one.
+    pub is_prior_learned: bool,
+}
+
+impl Comparison<'_> {
+    /// The evidence that the estimate is the worse, if there is any.
+    pub fn finding(&self) -> Option<&'static str> {
+        let advantage = self.held_out.map(HeldOut::advantage);
+        let least_advantage = match (self.has_failed, self.is_prior_learned) {
+            (true, _) => CLEAR,
+            (false, true) => 0.0,
+            (false, false) => -CLEAR,
+        };
+        let is_far = !self.is_calibrated && self.distance > DISTANCE_ALLOWANCE * self.gaussian_error;
+        if !(self.residual + self.distance).is_finite()
+            || self.fits_worse_than_least_squares()
+            || self.fits_worse_than_unseen()
+        {
+            Some("it fitted y worse")
+        } else if is_far && advantage.is_none_or(|advantage| advantage < CLEAR) {
+            Some("it was larger than y allows x to be")
+        } else {
+            advantage
+                .filter(|&advantage| advantage < least_advantage)
+                .map(|_| "it predicted held-out measurements no better")
+        }
+    }
+
+    /// Statistic: with M > N, the excess residual over N times the Gaussian estimate's σ². Law: for the true x it is
+    /// F with N and M − N degrees of freedom, and a good estimate's is smaller.
+    fn fits_worse_than_least_squares(&self) -> bool {
+        let (measurements, unknowns) = ((self.shape.0 * self.parts[0]) as f64, (self.shape.1 * self.parts[1]) as f64);
+        let spare = measurements - unknowns;
+        let allowed = 1.0 + STANDARD_ERRORS * (2.0 / unknowns + 2.0 / spare).sqrt();
+        spare >= FEWEST_SPARE
+            && self.residual - self.gaussian_residual > allowed * unknowns * self.gaussian_residual / spare
+    }
+
+    fn fits_worse_than_unseen(&self) -> bool {
+        self.held_out.is_some_and(|HeldOut { gaussian, .. }| {
+            let unseen = gaussian.iter().sum::<f64>() / gaussian.len() as f64;
+            self.residual > RESIDUAL_ALLOWANCE * (unseen * self.shape.0 as f64).max(self.gaussian_residual)
+        })
+    }
+}

@@ -1,0 +1,37 @@
+//! Whether A mixes this signal, as the theory behind the predicted error needs.
+//!
+//! r − x is Gaussian only if each entry of AᴴAx gathers a little from many entries of x. Masks, blurs and
+//! variable-density sampling keep a large entry's effect near it instead. No check on y can see that, since the error
+//! then lies where A does not look. So a probe s, with the estimate's sizes and random signs, is sent through AᴴA.
+
+use crate::random::{Stream, generator};
+use crate::recursion::ledger::dot;
+
+/// A Gaussian's kurtosis is 3, a random sparse matrix gives about 3.5, and missing pixels 6 or more.
+const MOST_KURTOSIS: f64 = 4.5;
+/// The sample kurtosis of N Gaussians has the variance 24/N, and so long a tail that it is allowed this many errors.
+const STANDARD_ERRORS: f64 = 6.0;
+/// Below this share of the energy of AᴴAs, the columns are as good as orthogonal and the rest is rounding.
+const NEGLIGIBLE_CROSS_TALK: f64 = 1e-6;
+
+/// s, for a posterior with these means and variances. The signs are the same for every column of a batch.
+pub(crate) fn probe<'a>(means: &'a [f64], variances: &'a [f64], seed: u64) -> impl Iterator<Item = f64> + 'a {
+    let (mut random, mut bits) = (generator(seed, Stream::Mixing), 0);
+    means.iter().zip(variances).enumerate().map(move |(at, (mean, variance))| {
+        bits = if at % 64 == 0 { rand::Rng::next_u64(&mut random) } else { bits >> 1 };
+        (mean * mean + variance).sqrt() * (1.0 - 2.0 * (bits & 1) as f64)
+    })
+}
+
+/// The kurtosis of the cross-talk: AᴴAs, given as `image`, less its projection on s. `None` if there is none.
+pub(crate) fn cross_talk_kurtosis(probe: &[f64], image: &[f64]) -> Option<f64> {
+    let gain = dot(probe, image) / dot(probe, probe);
+    let squares = probe.iter().zip(image).map(|(probe, image)| (image - gain * probe).powi(2));
+    let (second, fourth) = squares.fold((0.0, 0.0), |sums, square| (sums.0 + square, sums.1 + square * square));
+    (second > NEGLIGIBLE_CROSS_TALK * dot(image, image)).then(|| probe.len() as f64 * fourth / (second * second))
+}
+
+/// Statistic: that kurtosis. Law: 3 ± √(24/N).
+pub(super) fn is_gaussian(kurtosis: f64, reals: f64) -> bool {
+    kurtosis <= MOST_KURTOSIS + STANDARD_ERRORS * (24.0 / reals).sqrt()
+}

@@ -1,0 +1,79 @@
+//! What `auto` may spend on a column after its first attempt. It counts operations, so that results do not depend on
+//! the machine's speed.
+
+use super::choice::Choice;
+use super::strategy::{Limit, Strategy};
+use crate::algorithm::iteration::Needs;
+
+/// The fallbacks, and then the checks against a Gaussian prior, may each take this many times the first attempt.
+const MULTIPLE: f64 = 4.5;
+/// A first attempt that ended at once counts as this many products, and as this many multiply-adds.
+const LEAST_PRODUCTS: f64 = 200.0;
+const LEAST_WORK: f64 = 5e9;
+/// An attempt with fewer products or iterations left than this would not get anywhere.
+const FEWEST_PRODUCTS: f64 = 40.0;
+const FEWEST_ITERATIONS: f64 = 10.0;
+
+/// Products with A, and the multiply-adds of those and of all dense linear algebra.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Cost {
+    products: f64,
+    work: f64,
+}
+
+impl Cost {
+    /// Of an attempt, apart from its SVD.
+    pub fn of(choice: &Choice, strategy: Strategy, products: usize, iterations: usize) -> Self {
+        let on_host = if strategy.record().runs_on_host() { iterations as f64 * choice.ep_cost } else { 0.0 };
+        Self { products: products as f64, work: products as f64 * choice.product_cost + on_host }
+    }
+
+    pub fn plus(self, other: Self) -> Self {
+        Self { products: self.products + other.products, work: self.work + other.work }
+    }
+
+    /// With the SVD, if the strategy needs one.
+    pub fn with_svd(self, choice: &Choice, strategy: Strategy) -> Self {
+        Self {
+            work: self.work + if strategy.record().needs == Needs::Products { 0.0 } else { choice.svd_cost },
+            ..self
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Budget {
+    left: Cost,
+}
+
+impl Budget {
+    pub fn after(first: Cost) -> Self {
+        let (products, work) = (first.products.max(LEAST_PRODUCTS), first.work.max(LEAST_WORK));
+        Self { left: Cost { products: MULTIPLE * products, work: MULTIPLE * work } }
+    }
+
+    pub fn spend(&mut self, cost: Cost) {
+        self.left.products -= cost.products;
+        self.left.work -= cost.work;
+    }
+
+    pub fn share(self, share: f64) -> Self {
+        Self { left: Cost { products: share * self.left.products, work: share * self.left.work } }
+    }
+
+    pub fn covers(&self, cost: Cost) -> bool {
+        cost.products <= self.left.products && cost.work <= self.left.work
+    }
+
+    /// How far an attempt may go once `setup` is paid for, unless that is not far enough to be worth starting.
+    pub fn limit(mut self, choice: &Choice, strategy: Strategy, setup: Cost) -> Option<Limit> {
+        self.spend(setup);
+        if strategy.record().runs_on_host() {
+            let iterations = self.left.work / choice.ep_cost;
+            (iterations >= FEWEST_ITERATIONS).then_some(Limit { iterations: Some(iterations as usize), products: None })
+        } else {
+            let products = self.left.products.min(self.left.work / choice.product_cost);
+            (products >= FEWEST_PRODUCTS).then_some(Limit { iterations: None, products: Some(products as usize) })
+        }
+    }
+}
