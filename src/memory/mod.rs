@@ -1,20 +1,23 @@
 //! Refuses work that cannot fit in memory before anything is allocated.
 
+mod headroom;
+
 use crate::error::{Result, ensure};
+use headroom::Headroom;
 
 /// Requests below this are never worth a look at the system.
-const ALWAYS_FITS: u128 = 64 << 20;
+const ALWAYS_FITS: u128 = 16 << 20;
 
-/// Fails, naming `what` and both sizes, if `bytes` more would not fit in this machine's memory.
+/// Fails, naming `what` and both sizes, if `bytes` more would not fit in the memory that this process may use.
 pub(crate) fn reserve_check(bytes: u128, what: &str) -> Result<()> {
     if bytes < ALWAYS_FITS {
         return Ok(());
     }
-    match available_bytes() {
-        Some(available) => {
+    match headroom::tightest() {
+        Some(Headroom { bytes: available, limit }) => {
             ensure!(
                 bytes <= available,
-                "{what} needs {} of memory, but {} is available",
+                "{what} needs {} of memory, but {} is available{limit}",
                 human_size(bytes),
                 human_size(available)
             );
@@ -26,16 +29,6 @@ pub(crate) fn reserve_check(bytes: u128, what: &str) -> Result<()> {
         }
     }
     Ok(())
-}
-
-/// Linux overcommits, so its allocator's yes means little: read what is free, within any cgroup.
-fn available_bytes() -> Option<u128> {
-    let info = std::fs::read_to_string("/proc/meminfo").ok()?;
-    let line = info.lines().find_map(|line| line.strip_prefix("MemAvailable:"))?;
-    let free = line.split_whitespace().next()?.parse::<u128>().ok()? * 1024;
-    let group = std::fs::read_to_string("/sys/fs/cgroup/memory.max").ok();
-    let limit = group.and_then(|text| text.trim().parse::<u128>().ok());
-    Some(free.min(limit.unwrap_or(u128::MAX)))
 }
 
 /// A byte count as people read it, such as "1.5 GiB".
