@@ -1,5 +1,6 @@
 // The posterior mean, and each tile's share of the sums. A tile is a run of entries within one band.
-// A prior supplies `posterior`, which adds to `statistics` when LEARN is set.
+// A prior supplies `posterior` and `learn`, one of which adds to `statistics` when LEARN is set. All threads call
+// `learn` together.
 // Scalars: for each slot, the noise variance and then each band's model.
 
 struct Args {
@@ -44,14 +45,39 @@ struct Posterior {
 @group(0) @binding(10) var<storage, read_write> sums: array<vec4f>;
 @group(0) @binding(11) var<storage, read_write> tile_statistics: array<vec4f>;
 
-// Two chunks for each component.
-var<private> statistics: array<vec4f, 2u * MAX_LEARNED_COMPONENTS>;
+// This thread's sums for its own component.
+var<private> statistics: array<vec4f, 2>;
+
+// Neighbouring threads that have a component each: their number, rounded up to a power of two.
+fn team_size() -> u32 {
+    return 1u << firstLeadingBit(2u * args.components - 1u);
+}
+
+fn own_component(thread: u32) -> u32 {
+    return thread & (team_size() - 1u);
+}
 
 // Writes one real of the estimate, and returns its share of the shrinkage and the movement.
 fn settle(at: u32, r: f32, mean: f32) -> vec2f {
     let gaps = vec2f(r, read_bank(args.estimate.x, args.estimate.y + at)) - mean;
     write_bank(args.estimate.x, args.estimate.y + at, mean);
     return gaps * gaps;
+}
+
+// Denoises the entry at `at`, and returns it as seen, having added its share to the totals.
+fn denoise_entry(model: u32, at: u32, scale: f32, nominal: f32, totals: ptr<function, vec4f>) -> Observation {
+    var r = vec2f(read_bank(args.input.x, args.input.y + at), 0.0);
+    if args.entry_parts == 2u {
+        r.y = read_bank(args.input.x, args.input.y + at + args.len);
+    }
+    let seen = Observation(r / scale, nominal / (scale * scale), nominal);
+    let belief = posterior(model, seen);
+    var gaps = settle(at, r.x, scale * belief.mean.x);
+    if args.entry_parts == 2u {
+        gaps += settle(at + args.len, r.y, scale * belief.mean.y);
+    }
+    *totals += vec4f(scale * scale * belief.variance, belief.variance, gaps);
+    return seen;
 }
 
 @compute @workgroup_size(THREADS)
@@ -65,23 +91,19 @@ fn main(here: Invocation) {
     let nominal = scalar(here.id.z * args.slot_len);
     let model = here.id.z * args.slot_len + 1u + tile.band * args.model_len;
     var totals = vec4f();
-    for (var entry = tile.begin + here.thread; entry < tile.end; entry += THREADS) {
+    for (var begin = tile.begin; begin < tile.end; begin += THREADS) {
+        let entry = begin + here.thread;
+        let has_entry = entry < tile.end;
         var scale = 1.0;
-        if args.scaled != 0u {
+        if has_entry && args.scaled != 0u {
             scale = scales[entry];
         }
         for (var plane = 0u; plane < args.parts; plane += args.entry_parts) {
-            let at = origin + plane * args.len + entry;
-            var r = vec2f(read_bank(args.input.x, args.input.y + at), 0.0);
-            if args.entry_parts == 2u {
-                r.y = read_bank(args.input.x, args.input.y + at + args.len);
+            var seen = Observation(vec2f(), nominal, nominal);
+            if has_entry {
+                seen = denoise_entry(model, origin + plane * args.len + entry, scale, nominal, &totals);
             }
-            let belief = posterior(model, Observation(r / scale, nominal / (scale * scale), nominal));
-            var gaps = settle(at, r.x, scale * belief.mean.x);
-            if args.entry_parts == 2u {
-                gaps += settle(at + args.len, r.y, scale * belief.mean.y);
-            }
-            totals += vec4f(scale * scale * belief.variance, belief.variance, gaps);
+            learn(here.thread, model, seen, has_entry);
         }
     }
 
@@ -92,7 +114,8 @@ fn main(here: Invocation) {
     }
     if LEARN {
         for (var chunk = 0u; chunk < 2u * args.components; chunk++) {
-            let total = workgroup_sum(here.thread, statistics[chunk]);
+            let own = select(statistics[0], statistics[1], chunk % 2u == 1u);
+            let total = workgroup_sum(here.thread, select(vec4f(), own, own_component(here.thread) == chunk / 2u));
             if here.thread == 0u {
                 tile_statistics[place * 2u * args.components + chunk] = total;
             }

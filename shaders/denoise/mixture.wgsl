@@ -6,6 +6,10 @@ struct Component {
     variance: f32,
 }
 
+// What `posterior` leaves for learning: the likeliest component, and the whole mass relative to that one's.
+var<private> likeliest_index: u32;
+var<private> total_mass: f32;
+
 fn component_of(model: u32, index: u32) -> Component {
     let at = model + 4u * index;
     return Component(scalar(at), vec2f(scalar(at + 1u), scalar(at + 2u)), scalar(at + 3u));
@@ -38,21 +42,10 @@ fn conditional(component: Component, seen: Observation) -> Posterior {
     return Posterior(mean, f32(args.entry_parts) * gain * seen.v);
 }
 
-fn add_statistics(model: u32, seen: Observation, likeliest: Component, total: f32) {
-    for (var index = 0u; index < args.components; index++) {
-        let component = component_of(model, index);
-        let share = decay(max(-log_odds(component, likeliest, seen), 0.0)) / total;
-        let spread = component.variance + seen.nominal;
-        let q = spread / (component.variance + seen.v);
-        let e = q * (seen.r - component.mean) * inverseSqrt(spread);
-        statistics[2u * index] += share * vec4f(1.0, q, e);
-        statistics[2u * index + 1u] += vec4f(share * q * q, dot(share * e, e), 0.0, 0.0);
-    }
-}
-
 // Merges a component at a time, so that the variance is a sum of non-negative terms.
 fn posterior(model: u32, seen: Observation) -> Posterior {
     var likeliest = component_of(model, 0u);
+    likeliest_index = 0u;
     var merged = conditional(likeliest, seen);
     // The mass so far, relative to the likeliest component's.
     var total = 1.0;
@@ -64,12 +57,11 @@ fn posterior(model: u32, seen: Observation) -> Posterior {
         if odds > 0.0 {
             masses = vec2f(total * lesser, 1.0);
             likeliest = component;
+            likeliest_index = index;
         }
         total = masses.x + masses.y;
         merged = merge(merged, conditional(component, seen), masses / total);
     }
-    if LEARN {
-        add_statistics(model, seen, likeliest, total);
-    }
+    total_mass = total;
     return merged;
 }

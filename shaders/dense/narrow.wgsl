@@ -1,11 +1,54 @@
-// A dense product with one quad of planes. Threads are 8 matrix rows by 32 columns in either direction, so that
-// neighbours read neighbouring entries.
+// A dense product with PLANES planes in all: one, two, or a quad for each layer. It is bound by reading the matrix.
+// Threads are 8 squares down by 32 across in either direction, so that neighbours read neighbouring chunks. A team
+// shares the terms of one chunk of outputs.
 
-const TILE_OUTPUTS = select(8u, 32u, ADJOINT);
-const TEAM = THREADS / TILE_OUTPUTS;
+const ACROSS = 32u;
+const TILE_CHUNKS = select(THREADS / ACROSS, ACROSS, ADJOINT);
+const TEAM = THREADS / TILE_CHUNKS;
 
-// Holds inputs, and at the end each thread's sum.
-var<workgroup> staged: array<vec4f, THREADS>;
+// For each plane, the inputs of a round of terms, and at the end each thread's sums.
+var<workgroup> staged: array<array<vec4f, THREADS>, PLANES>;
+
+// A matrix here has a column for each plane. The indices stay in range for the planes that are left out.
+fn stage(at: u32, planes: mat4x4f) {
+    staged[0][at] = planes[0];
+    if PLANES > 1u {
+        staged[1u % PLANES][at] = planes[1];
+    }
+    if PLANES > 2u {
+        staged[2u % PLANES][at] = planes[2];
+        staged[3u % PLANES][at] = planes[3];
+    }
+}
+
+fn staged_at(at: u32) -> mat4x4f {
+    return mat4x4f(staged[0][at], staged[1u % PLANES][at], staged[2u % PLANES][at], staged[3u % PLANES][at]);
+}
+
+fn write_sum(plane: Plane, share: Share, output: u32, sum: f32) {
+    if output < args.outputs {
+        write_plane(plane, share.origin + output, sum, args.add != 0u);
+    }
+}
+
+// Adds up the sums of a team, with one thread for each plane and chunk.
+fn finish(here: Invocation, share: Share) {
+    let plane = here.thread / TILE_CHUNKS;
+    let team = here.thread % TILE_CHUNKS;
+    if plane >= PLANES {
+        return;
+    }
+    var sums = vec4f();
+    for (var member = 0u; member < TEAM; member++) {
+        sums += staged[plane][member * TILE_CHUNKS + team];
+    }
+    let output = locate_plane(args.ports.output, 4u * here.id.z + plane, args.output_len);
+    let first = 4u * (share.chunk + team);
+    write_sum(output, share, first, sums.x);
+    write_sum(output, share, first + 1u, sums.y);
+    write_sum(output, share, first + 2u, sums.z);
+    write_sum(output, share, first + 3u, sums.w);
+}
 
 @compute @workgroup_size(THREADS)
 fn main(here: Invocation) {
@@ -13,33 +56,23 @@ fn main(here: Invocation) {
     if group >= args.launch.groups {
         return;
     }
-    let share = share_of(group, TILE_OUTPUTS);
-    let output = share.output + select(here.thread / 32u, here.thread % 32u, ADJOINT);
-    let member = select(here.thread % 32u, here.thread / 32u, ADJOINT);
+    let share = share_of(group, TILE_CHUNKS);
+    let team = select(here.thread / ACROSS, here.thread % ACROSS, ADJOINT);
+    let member = select(here.thread % ACROSS, here.thread / ACROSS, ADJOINT);
     let input = locate_quad(args.ports.input, here.id.z, args.input_len);
-    var total = vec4f();
+    var totals = mat4x4f();
     for (var begin = share.begin; begin < share.end; begin += THREADS) {
         let count = min(THREADS, share.end - begin);
         if here.thread < count {
-            staged[here.thread] = read_quad(input, args.first_input + begin + here.thread);
+            stage(here.thread, transpose(read_factors(input, begin + here.thread)));
         }
         workgroupBarrier();
-        if output < args.outputs {
-            var subtotal = vec4f();
-            for (var at = member; at < count; at += TEAM) {
-                subtotal += entry_times(read_entry(output, begin + at), staged[at]);
-            }
-            total += subtotal;
+        for (var at = member; at < count; at += TEAM) {
+            totals += read_square(share.chunk + team, begin + at) * staged_at(at);
         }
         workgroupBarrier();
     }
-    staged[here.thread] = total;
+    stage(member * TILE_CHUNKS + team, totals);
     workgroupBarrier();
-    if output < args.outputs && member == 0u {
-        for (var other = 1u; other < TEAM; other++) {
-            total += staged[here.thread + other * select(1u, 32u, ADJOINT)];
-        }
-        let quad = locate_quad(args.ports.output, here.id.z, args.output_len);
-        write_quad(quad, share.origin + output, total, args.add != 0u);
-    }
+    finish(here, share);
 }

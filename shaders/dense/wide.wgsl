@@ -1,24 +1,41 @@
-// A dense product with 16 quads of planes, all served by one tile of the matrix in workgroup memory.
-// A thread sums four outputs of one quad.
+// A dense product with 16 quads of planes, all served by one tile of the matrix in workgroup memory. It is bound by
+// arithmetic. A thread sums one chunk of outputs for one quad, so two reads of workgroup memory feed 16 multiply-adds.
 
 const SIDE = 16u;
-const TILE_OUTPUTS = 4u * SIDE;
-// One more than a row, so that a walk down a column meets every memory bank.
-const PITCH = TILE_OUTPUTS + 1u;
+// The terms in a round. Half of the threads stage one square of the matrix each, and half the inputs of one.
+const DEPTH = THREADS / SIDE / 2u;
 
-var<workgroup> tile: array<vec2f, SIDE * PITCH>;
-var<workgroup> staged: array<vec4f, THREADS>;
+// By term, then by the term's input, then by chunk of outputs or by quad.
+var<workgroup> squares: array<array<array<vec4f, SIDE>, 4>, DEPTH>;
+var<workgroup> factors: array<array<array<vec4f, SIDE>, 4>, DEPTH>;
 
-fn stage_tile(thread: u32, first_output: u32, begin: u32, count: u32) {
-    for (var at = thread; at < SIDE * TILE_OUTPUTS; at += THREADS) {
-        // Neighbouring threads read along a row of the matrix.
-        let input = select(at % SIDE, at / TILE_OUTPUTS, ADJOINT);
-        let output = select(at / SIDE, at % TILE_OUTPUTS, ADJOINT);
-        var entry = vec2f();
-        if input < count && first_output + output < args.outputs {
-            entry = read_entry(first_output + output, begin + input);
-        }
-        tile[input * PITCH + output] = entry;
+fn stage_square(term: u32, chunk: u32, square: mat4x4f) {
+    squares[term][0][chunk] = square[0];
+    squares[term][1][chunk] = square[1];
+    squares[term][2][chunk] = square[2];
+    squares[term][3][chunk] = square[3];
+}
+
+fn stage_factors(term: u32, quad: u32, inputs: mat4x4f) {
+    factors[term][0][quad] = inputs[0];
+    factors[term][1][quad] = inputs[1];
+    factors[term][2][quad] = inputs[2];
+    factors[term][3][quad] = inputs[3];
+}
+
+// Adds one input's share to sums that have a column for each output and a row for each plane.
+fn add_outer(sums: mat4x4f, outputs: vec4f, planes: vec4f) -> mat4x4f {
+    return mat4x4f(
+        fma(outputs.xxxx, planes, sums[0]),
+        fma(outputs.yyyy, planes, sums[1]),
+        fma(outputs.zzzz, planes, sums[2]),
+        fma(outputs.wwww, planes, sums[3]),
+    );
+}
+
+fn write_sums(quad: Quad, share: Share, output: u32, sums: vec4f) {
+    if output < args.outputs {
+        write_quad(quad, share.origin + output, sums, args.add != 0u);
     }
 }
 
@@ -28,37 +45,42 @@ fn main(here: Invocation) {
     if group >= args.launch.groups {
         return;
     }
-    let share = share_of(group, TILE_OUTPUTS);
-    let lane = here.thread % SIDE;
-    let row = here.thread / SIDE;
-    let input = locate_quad(args.ports.input, here.id.z * SIDE + row, args.input_len);
+    let share = share_of(group, SIDE);
+    let chunk = here.thread % SIDE;
+    let quad = here.thread / SIDE;
+
+    // What this thread stages. Neighbours read along a row of the matrix, or along a plane.
+    let is_matrix = here.thread < THREADS / 2u;
+    let task = here.thread % (THREADS / 2u);
+    let is_across = ADJOINT && is_matrix;
+    let own_term = select(task % DEPTH, task / SIDE, is_across);
+    let own_place = select(task / DEPTH, task % SIDE, is_across);
+    let input = locate_quad(args.ports.input, here.id.z * SIDE + own_place, args.input_len);
+
     var totals = mat4x4f();
-    for (var begin = share.begin; begin < share.end; begin += SIDE) {
-        let count = min(SIDE, share.end - begin);
-        stage_tile(here.thread, share.output, begin, count);
-        if lane < count {
-            staged[here.thread] = read_quad(input, args.first_input + begin + lane);
+    for (var begin = share.begin; begin < share.end; begin += DEPTH) {
+        if is_matrix {
+            stage_square(own_term, own_place, read_square(share.chunk + own_place, begin + own_term));
+        } else {
+            stage_factors(own_term, own_place, read_factors(input, begin + own_term));
         }
         workgroupBarrier();
-        var subtotals = mat4x4f();
-        for (var at = 0u; at < count; at++) {
-            let values = staged[row * SIDE + at];
-            let first = at * PITCH + lane;
-            subtotals += mat4x4f(
-                entry_times(tile[first], values),
-                entry_times(tile[first + SIDE], values),
-                entry_times(tile[first + 2u * SIDE], values),
-                entry_times(tile[first + 3u * SIDE], values),
-            );
+        // A round is summed apart, so that the rounding error grows with the rounds and not with the inputs.
+        var sums = mat4x4f();
+        let count = min(DEPTH, share.end - begin);
+        for (var term = 0u; term < count; term++) {
+            sums = add_outer(sums, squares[term][0][chunk], factors[term][0][quad]);
+            sums = add_outer(sums, squares[term][1][chunk], factors[term][1][quad]);
+            sums = add_outer(sums, squares[term][2][chunk], factors[term][2][quad]);
+            sums = add_outer(sums, squares[term][3][chunk], factors[term][3][quad]);
         }
-        totals += subtotals;
+        totals += sums;
         workgroupBarrier();
     }
-    let quad = locate_quad(args.ports.output, here.id.z * SIDE + row, args.output_len);
-    for (var quarter = 0u; quarter < 4u; quarter++) {
-        let output = share.output + quarter * SIDE + lane;
-        if output < args.outputs {
-            write_quad(quad, share.origin + output, totals[quarter], args.add != 0u);
-        }
-    }
+    let output = locate_quad(args.ports.output, here.id.z * SIDE + quad, args.output_len);
+    let first = 4u * (share.chunk + chunk);
+    write_sums(output, share, first, totals[0]);
+    write_sums(output, share, first + 1u, totals[1]);
+    write_sums(output, share, first + 2u, totals[2]);
+    write_sums(output, share, first + 3u, totals[3]);
 }

@@ -72,9 +72,9 @@ impl Bench {
         let mut found: Vec<Option<Adapter>> = Vec::from_iter((self.backend != Backend::Gpu).then_some(None));
         if self.backend != Backend::Cpu {
             found.extend(adapters().into_iter().map(Some));
-            // An adapter is chosen by its name, whichever interface lists it.
-            found.sort_by_key(|adapter| adapter.as_ref().map(|adapter| adapter.name.clone()));
-            found.dedup_by_key(|adapter| adapter.as_ref().map(|adapter| adapter.name.clone()));
+            // Cards that are alike cannot be told apart, so one stands for all.
+            found.sort_by_key(|adapter| adapter.as_ref().map(Adapter::label));
+            found.dedup();
         }
         if found.is_empty() {
             Gpu::open(None, true)?;
@@ -116,7 +116,7 @@ impl Bench {
             .max_iterations(WARM_UP.saturating_add(self.iterations));
         builder.options.threads = self.threads;
         let mut solver =
-            if let Some(adapter) = adapter { builder.adapter(&adapter.name) } else { builder.backend(Backend::Cpu) }
+            if let Some(adapter) = adapter { builder.adapter(adapter.label()) } else { builder.backend(Backend::Cpu) }
                 .build()?;
         let (mut last, mut seconds) = (Instant::now(), 0.0);
         let watch = Watch::default().observer(|progress| {
@@ -135,7 +135,7 @@ impl Bench {
         let layout = Layout { chain, eigenvalues: None, scales: None, bands: vec![0, COPIED] };
         crate::threads::pool(self.threads, COPIED)?.install(|| {
             let mut device: Box<dyn backend::Backend> = match adapter {
-                Some(adapter) => Box::new(GpuBackend::new(&Gpu::open(Some(&adapter.name), true)?, &layout)?),
+                Some(adapter) => Box::new(GpuBackend::new(&Gpu::open(Some(&adapter.label()), true)?, &layout)?),
                 None => cpu::build(&layout, false)?,
             };
             let mut vectors = Allocation::default();
@@ -178,6 +178,7 @@ fn json(devices: &[Device]) -> Value {
         present(json!({
             "name": device.name(),
             "backend": if device.adapter.is_some() { "gpu" } else { "cpu" },
+            "api": device.adapter.as_ref().map(|adapter| &adapter.api),
             "software": device.is_software(),
             "copy_bytes_per_second": device.copy_bandwidth,
             "beats_cpu_from": device.first_win(devices).map(|case| json!({"n": case.n, "batch": case.batch})),
@@ -194,7 +195,8 @@ fn summary(devices: &[Device]) -> String {
     for device in devices {
         let remark =
             if device.is_software() { " (a software adapter: these timings say nothing about hardware)" } else { "" };
-        text += &format!("\n{}{remark}\ncopy: {:.1} GB/s\n", device.name(), device.copy_bandwidth / 1e9);
+        let label = device.adapter.as_ref().map_or_else(|| device.name().into(), Adapter::label);
+        text += &format!("\n{label}{remark}\ncopy: {:.1} GB/s\n", device.copy_bandwidth / 1e9);
         text += &format!("{:>9} {:>6} {:>13} {:>8} {:>8}\n", "N", "batch", "ms/iteration", "GB/s", "of copy");
         text.extend(device.cases.iter().map(|case| {
             let (bandwidth, share) = (case.bandwidth() / 1e9, 100.0 * case.bandwidth() / device.copy_bandwidth);

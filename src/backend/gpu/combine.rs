@@ -2,7 +2,7 @@
 
 use super::command::{Dispatch, float, words};
 use super::queue::Queue;
-use super::shader::THREADS;
+use super::shader::{Shader, THREADS};
 use super::store::Banks;
 use super::workspace::Workspace;
 use crate::backend::Vector;
@@ -15,7 +15,8 @@ pub(super) const MAX_TERMS: usize = 128;
 impl Workspace {
     /// Takes one dispatch if all the terms' banks can be bound. Otherwise each further one adds to the output.
     pub fn combine(&self, queue: &mut Queue, output: Vector, terms: &[Vector], weights: &[f64]) {
-        let (shelf, active, pipeline) = (self.store.shelf(output.side), queue.active(), &self.kernels.combine);
+        let (shelf, active) = (self.store.shelf(output.side), queue.active());
+        let reach = self.store.banks().min(MAX_BANKS);
         let weight = |column: usize, term: usize| weights[column * terms.len() + term];
         let mut needed: Vec<usize> = (0..terms.len()).collect();
         needed.retain(|&term| active.iter().any(|&column| weight(column, term) != 0.0));
@@ -24,7 +25,7 @@ impl Workspace {
 
         let mut rest = needed.as_slice();
         for carries in std::iter::once(false).chain(std::iter::repeat(true)) {
-            let mut banks = Banks::new(shelf, pipeline.writes);
+            let mut banks = Banks::new(shelf, reach);
             let output = banks.chunks(output);
             let places: Vec<_> =
                 rest.iter().take(MAX_TERMS - 1).map_while(|&term| banks.try_chunks(terms[term])).collect();
@@ -38,7 +39,7 @@ impl Workspace {
                 scalars.extend(taken.iter().map(|&term| float(weight(column, term))));
             }
             queue.dispatch(&Dispatch {
-                pipeline,
+                shader: Shader::Combine { banks: reach },
                 arguments: &words![shelf.chunks(), count, output[1]],
                 scalars: &scalars,
                 reads: &[],

@@ -1,8 +1,11 @@
 //! Work that waits to be submitted.
 
 use super::pipeline::Pipeline;
-use super::shader::GRID_WIDTH;
+use super::shader::{GRID_WIDTH, Shader};
 use wgpu::Buffer;
+
+/// The workgroups that keep a large card busy. A pass over a long vector is cut into at least so many.
+pub(super) const FULL_GRID: usize = 512;
 
 /// A kernel's arguments or scalars as 32-bit words. Floats go through [`float`].
 macro_rules! words {
@@ -18,7 +21,8 @@ pub(super) fn float(value: f64) -> u32 {
 
 /// One launch of a kernel.
 pub(super) struct Dispatch<'a> {
-    pub pipeline: &'a Pipeline,
+    /// It is compiled when it is first dispatched on the device.
+    pub shader: Shader,
     /// The members of the kernel's `Args` that follow `launch`.
     pub arguments: &'a [u32],
     pub scalars: &'a [u32],

@@ -1,9 +1,9 @@
 //! Denoising: one dispatch for the estimate, one for the extrinsic output, and one more to learn.
 
-use super::command::{Dispatch, float, words};
+use super::command::{Dispatch, FULL_GRID, float, words};
 use super::measure;
 use super::queue::Queue;
-use super::shader::{Prior, THREADS};
+use super::shader::{Prior, Shader, THREADS};
 use super::store::{Banks, stride};
 use super::workspace::Workspace;
 use crate::backend::{Denoise, Layout, MAX_DIVERGENCE, Ticket, sums};
@@ -27,7 +27,7 @@ pub(super) struct Tiles {
 impl Tiles {
     pub fn new(queue: &mut Queue, layout: &Layout) -> Result<Self> {
         // At most 32 entries a thread, so that 256 components stay within lavapipe's 65535 loop iterations.
-        let size = layout.chain.signal.len.div_ceil(128 * THREADS).clamp(2, 32) * THREADS;
+        let size = (layout.chain.signal.len / (FULL_GRID * THREADS)).clamp(2, 32) * THREADS;
         let (mut tiles, mut band_starts) = (Vec::new(), vec![0]);
         for (band, bounds) in layout.bands.windows(2).enumerate() {
             let begins = (bounds[0]..bounds[1]).step_by(size);
@@ -112,7 +112,7 @@ impl Workspace {
         let shape = words![stride(space), space.len, space.parts, model.entry_parts()];
         let layout = words![components, model_len, slot_len, scales.is_some(), tile_sums];
         queue.dispatch(&Dispatch {
-            pipeline: self.kernels.estimate(prior, request.learn),
+            shader: Shader::Estimate { prior, learn: request.learn, banks: self.store.banks().min(MAX_BANKS) },
             arguments: &[vectors.as_flattened(), &shape, &layout].concat(),
             scalars: &scalars,
             reads: &[scales, Some(&tiles.table)],
@@ -136,13 +136,13 @@ impl Workspace {
         let rest = words![shelf.chunks(), tiles.count, tile_sums, float(MAX_DIVERGENCE)];
         let noise = active.iter().map(|&column| float(request.variances[column] * shelf.space.reals() as f64));
         queue.dispatch(&Dispatch {
-            pipeline: &self.kernels.extrinsic,
+            shader: Shader::Extrinsic { banks: self.store.banks().min(MAX_BANKS) },
             arguments: &[vectors.as_flattened(), &rest].concat(),
             scalars: &noise.collect::<Vec<_>>(),
             reads: &[Some(&self.sums.buffer)],
             writes: banks.bound(),
             // Each workgroup reads every tile's sums, so their number must not keep growing with the tiles'.
-            groups: measure::groups(shelf.space).min(1024),
+            groups: measure::groups(shelf.space).min(2 * FULL_GRID),
             layers: active.len(),
             cost: 3 * shelf.space.reals(),
         });
@@ -153,7 +153,7 @@ impl Workspace {
         let per_group = values.len() / groups;
         let sums = self.sums.reserve(queue, ticket, values, 1);
         queue.dispatch(&Dispatch {
-            pipeline: &self.kernels.statistics,
+            shader: Shader::Statistics,
             arguments: &words![tiles.count, components, per_group, sums],
             scalars: &[],
             reads: &[Some(&tiles.band_starts), Some(&self.scratch.between[0])],

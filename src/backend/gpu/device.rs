@@ -1,16 +1,18 @@
 //! An open device: its limits, its compiled kernels, and the guard that turns its faults into errors.
 
-use super::adapter;
+use super::adapter::Adapter;
 use super::pipeline::Pipeline;
 use super::shader::Shader;
+use super::{drivers, limits};
 use crate::error::{Error, Result};
 use crate::memory::{human_size, reserve_check};
+use std::any::Any;
 use std::collections::HashMap;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use std::time::Duration;
-use wgpu::{Buffer, BufferUsages, DeviceType, ErrorFilter, Limits};
+use wgpu::{Buffer, BufferUsages, DeviceType, ErrorFilter, Limits, PollType};
 
 /// Keeps every byte offset that a shader computes within an i32.
 const MAX_BINDING_BYTES: u64 = (1 << 31) - 16;
@@ -31,19 +33,21 @@ struct Shared {
 }
 
 impl Gpu {
-    /// Opens the best adapter, or the best whose name contains `name`. Naming a software adapter allows it.
-    pub fn open(name: Option<&str>, allow_software: bool) -> Result<Self> {
-        let adapter = adapter::choose(name, allow_software)?;
-        let Limits { max_buffer_size, max_storage_buffer_binding_size, .. } = adapter.limits();
-        Self::with_limits(adapter, Limits { max_buffer_size, max_storage_buffer_binding_size, ..Limits::default() })
-    }
-
-    fn with_limits(adapter: &wgpu::Adapter, limits: Limits) -> Result<Self> {
+    /// Opens a new device. [`Self::open`] gives the one that the process keeps.
+    pub(super) fn new(adapter: &wgpu::Adapter, limits: Limits) -> Result<Self> {
         let info = adapter.get_info();
+        let refusal = |cause: String| {
+            Error::Device(format!("cannot open the GPU {}: {cause}", Adapter::describe(info.clone()).label()))
+        };
+        if let Some(cause) = limits::shortfall(&limits) {
+            return Err(refusal(cause));
+        }
         let binding_bytes = limits.max_storage_buffer_binding_size.min(limits.max_buffer_size).min(MAX_BINDING_BYTES);
         let descriptor = wgpu::DeviceDescriptor { required_limits: limits, ..Default::default() };
-        let (device, queue) = pollster::block_on(adapter.request_device(&descriptor))
-            .map_err(|error| Error::Device(format!("cannot open the GPU {}: {}", info.name, one_line(&error))))?;
+        let request = AssertUnwindSafe(|| pollster::block_on(adapter.request_device(&descriptor)));
+        let (device, queue) = catch_unwind(request)
+            .map_err(|panic| refusal(panic_cause(&*panic)))?
+            .map_err(|error| refusal(one_line(&error)))?;
 
         let loss = Arc::new(OnceLock::new());
         let (on_loss, on_error) = (Arc::clone(&loss), Arc::clone(&loss));
@@ -58,8 +62,23 @@ impl Gpu {
         Ok(Self(Arc::new(Shared { device, queue, info, binding_words, loss, pipelines, buffers_created })))
     }
 
+    pub fn adapter(&self) -> Adapter {
+        Adapter::describe(self.0.info.clone())
+    }
+
     pub fn adapter_name(&self) -> &str {
         &self.0.info.name
+    }
+
+    /// Whether the device still works. Some losses come to light only when it is polled.
+    pub fn is_sound(&self) -> bool {
+        self.guard(|device, _| device.poll(PollType::Poll).map_err(|error| one_line(&error))).is_ok()
+    }
+
+    /// Waits for a submission, within [`Self::guard`]. A device that outlasts its patience counts as lost.
+    pub(super) fn wait(&self, submission: Option<wgpu::SubmissionIndex>) -> std::result::Result<(), String> {
+        let wait = PollType::Wait { submission_index: submission, timeout: Some(self.patience()) };
+        self.0.device.poll(wait).map(drop).map_err(|error| self.0.loss.get_or_init(|| one_line(&error)).clone())
     }
 
     /// The most 32-bit words that a kernel can see of one buffer.
@@ -95,6 +114,7 @@ impl Gpu {
         &self,
         calls: impl FnOnce(&wgpu::Device, &wgpu::Queue) -> std::result::Result<T, String>,
     ) -> Result<T> {
+        drivers::check_owner()?;
         let Shared { device, queue, loss, .. } = &*self.0;
         if let Some(cause) = loss.get() {
             return Err(self.failure(cause));
@@ -106,10 +126,7 @@ impl Gpu {
             let errors = [memory, internal, validation].map(|scope| pollster::block_on(scope.pop()));
             errors.iter().flatten().next().map_or(outcome, |error| Err(one_line(error)))
         }));
-        let outcome = outcome.unwrap_or_else(|panic| {
-            let cause = panic.downcast_ref::<String>().map_or("the driver gave up", String::as_str);
-            Err(loss.get_or_init(|| one_line(&cause)).clone())
-        });
+        let outcome = outcome.unwrap_or_else(|panic| Err(loss.get_or_init(|| panic_cause(&*panic)).clone()));
         loss.get().cloned().map_or(outcome, Err).map_err(|cause| self.failure(&cause))
     }
 
@@ -146,9 +163,22 @@ impl Gpu {
     }
 }
 
+impl Drop for Gpu {
+    /// A forked child leaks a reference, so that it never closes its parent's device.
+    fn drop(&mut self) {
+        if drivers::is_inherited() {
+            std::mem::forget(Arc::clone(&self.0));
+        }
+    }
+}
+
 /// Adds the size that was needed to a failure to allocate.
 pub(super) fn needing(error: &Error, words: u128, what: &str) -> Error {
     Error::Device(format!("{error}; {what} needs {} in all", human_size(4 * words)))
+}
+
+fn panic_cause(panic: &(dyn Any + Send)) -> String {
+    one_line(&panic.downcast_ref::<String>().map_or("the driver gave up", String::as_str))
 }
 
 fn one_line(message: &dyn std::fmt::Display) -> String {
@@ -168,11 +198,11 @@ impl Gpu {
         Self::for_tests_under(limits)
     }
 
-    fn for_tests_under(limits: Limits) -> Option<Self> {
+    pub fn for_tests_under(limits: Limits) -> Option<Self> {
         if std::env::var_os("MAMP_SKIP_GPU").is_some_and(|value| value == "1") {
             return None;
         }
-        let gpu = adapter::choose(None, true).and_then(|adapter| Self::with_limits(adapter, limits));
+        let gpu = drivers::best_adapter().and_then(|adapter| Self::new(adapter, limits));
         Some(gpu.unwrap_or_else(|error| panic!("{error}; or set MAMP_SKIP_GPU=1 to skip the GPU tests")))
     }
 
@@ -183,6 +213,14 @@ impl Gpu {
 
     /// How many buffers and pipelines have been created on this device.
     pub fn resources_created(&self) -> usize {
-        self.0.buffers_created.load(Ordering::Relaxed) + self.0.pipelines.lock().unwrap().len()
+        self.0.buffers_created.load(Ordering::Relaxed) + self.pipelines_built()
+    }
+
+    pub fn pipelines_built(&self) -> usize {
+        self.0.pipelines.lock().unwrap().len()
+    }
+
+    pub fn is_same_device(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
     }
 }

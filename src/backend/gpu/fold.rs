@@ -1,7 +1,9 @@
 //! Replaces vectors by combinations of one another, in place.
 
+use super::combine::MAX_BANKS;
 use super::command::{Dispatch, float, words};
 use super::queue::{Queue, len};
+use super::shader::Shader;
 use super::store::Banks;
 use super::workspace::Workspace;
 use crate::backend::Vector;
@@ -14,16 +16,17 @@ impl Workspace {
         if kept == 0 {
             return;
         }
-        let (shelf, active, pipeline) = (&self.store.signals, queue.active(), &self.kernels.fold);
+        let (shelf, active) = (&self.store.signals, queue.active());
+        let reach = self.store.banks().min(MAX_BANKS);
         let size = kept * vectors.len();
         let matrix = |column: usize| matrices[column * size..][..size].iter().map(|&weight| float(weight));
-        let mut banks = Banks::new(shelf, pipeline.writes);
+        let mut banks = Banks::new(shelf, reach);
         let Some(places) = vectors.iter().map(|&vector| banks.try_chunks(vector)).collect::<Option<Vec<_>>>() else {
             return active.iter().for_each(|&column| self.fold_in_pieces(queue, vectors, kept, column, matrix(column)));
         };
         let weights = active.iter().flat_map(|&column| matrix(column));
         queue.dispatch(&Dispatch {
-            pipeline,
+            shader: Shader::Fold { banks: reach },
             arguments: &words![shelf.chunks(), shelf.chunks(), vectors.len(), kept],
             scalars: &places.into_iter().flatten().chain(weights).collect::<Vec<_>>(),
             reads: &[],
@@ -54,7 +57,7 @@ impl Workspace {
             };
             (0..vectors.len()).map(ends).for_each(|(home, staged)| queue.copy(home, staged, 4 * chunks));
             queue.dispatch(&Dispatch {
-                pipeline: &self.kernels.fold,
+                shader: Shader::Fold { banks: 1 },
                 arguments: &words![chunks, 0, vectors.len(), kept],
                 scalars: &scalars,
                 reads: &[],

@@ -1,8 +1,8 @@
 //! Inner products and distances.
 
-use super::command::{Dispatch, words};
+use super::command::{Dispatch, FULL_GRID, words};
 use super::queue::Queue;
-use super::shader::THREADS;
+use super::shader::{Shader, THREADS};
 use super::store::Banks;
 use super::workspace::Workspace;
 use crate::backend::{Measure, Ticket, Vector};
@@ -14,20 +14,21 @@ pub(super) const MAX_BANKS: usize = 5;
 /// The sums that the kernel keeps in registers.
 const MAX_FUSED: usize = 8;
 
-/// The workgroups, and so the partial sums, for a column: enough to fill a device and few enough to send, with at
-/// most 16 chunks summed in sequence by one thread.
+/// The workgroups, and so the partial sums, for a column. A long one fills the device, with at most 16 chunks summed in
+/// sequence by one thread. A short one leaves few enough sums to send as they are.
 pub(super) fn groups(space: Space) -> usize {
     let rounds = space.reals().div_ceil(4 * THREADS);
-    rounds.div_ceil(4).min(128).max(rounds.div_ceil(16))
+    if rounds < FULL_GRID { rounds.div_ceil(4) } else { rounds.div_ceil(16).max(FULL_GRID) }
 }
 
 impl Workspace {
     pub fn measure(&mut self, queue: &mut Queue, scales: Option<&Buffer>, measures: &[Measure]) -> Ticket {
         let ticket = self.sums.ticket(measures.len(), self.columns);
+        let reach = self.store.banks().min(MAX_BANKS);
         let mut done = 0;
         while let Some(&first) = measures.get(done) {
             let shelf = self.store.shelf(operands(first, false).1.side);
-            let mut banks = Banks::new(shelf, self.kernels.measure.writes - 1);
+            let mut banks = Banks::new(shelf, reach);
             let fused = measures[done..].iter().take(MAX_FUSED).map_while(|&measure| {
                 let (kind, a, b) = operands(measure, scales.is_some());
                 let (a, b) = (banks.try_chunks(a)?, banks.try_chunks(b)?);
@@ -37,7 +38,7 @@ impl Workspace {
             let groups = groups(shelf.space);
             let sums = self.sums.reserve(queue, ticket, done..done + fused.len(), groups);
             queue.dispatch(&Dispatch {
-                pipeline: &self.kernels.measure,
+                shader: Shader::Measure { banks: reach },
                 arguments: &words![shelf.chunks(), shelf.space.len, shelf.space.reals(), fused.len(), sums],
                 scalars: fused.as_flattened(),
                 reads: &[scales],

@@ -5,7 +5,9 @@ mod combine;
 mod command;
 mod denoise;
 mod device;
+mod drivers;
 mod fold;
+mod limits;
 mod measure;
 mod needs;
 mod pipeline;
@@ -19,8 +21,10 @@ mod sums;
 mod tests;
 mod workspace;
 
-pub use adapter::{Adapter, adapters};
+pub use adapter::Adapter;
 pub(crate) use device::Gpu;
+pub use drivers::adapters;
+pub(crate) use drivers::{Opened, has_opened_device, is_inherited, open_best};
 
 use super::{Allocation, Backend, Denoise, GpuTraffic, Layout, Measure, Ticket, Vector};
 use crate::error::{Error, Result, invalid};
@@ -47,7 +51,7 @@ pub(crate) struct GpuBackend {
 const VOID_TICKET: Ticket = Ticket { offset: 0, width: 0 };
 
 impl GpuBackend {
-    /// Plans the operator, compiles its kernels and sends its tables to the device.
+    /// Plans the operator and sends its tables to the device.
     pub fn new(gpu: &Gpu, layout: &Layout) -> Result<Self> {
         let mut queue = Queue::new(gpu)?;
         let operator = Operator::new(&mut queue, &layout.chain)?;

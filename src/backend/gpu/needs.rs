@@ -81,7 +81,7 @@ impl Needs {
         let Allocation { signals, measurements, .. } = self.allocation;
         let vectors = |count: usize, space| count as u128 * stride(space) as u128 * columns as u128;
         let [first, second] = self.between(gpu, columns);
-        let others = [first, second, 2 * self.spare(gpu, columns), 2 * self.scalars(columns), self.sums(columns)];
+        let others = [first, second, 2 * self.spare(gpu, columns), 2 * self.scalars(columns), 2 * self.sums(columns)];
         vectors(signals, self.signal) + vectors(measurements, self.measurement) + others.iter().sum::<usize>() as u128
     }
 

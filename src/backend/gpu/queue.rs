@@ -8,7 +8,7 @@ use crate::backend::GpuTraffic;
 use crate::error::{Error, Result};
 use std::collections::VecDeque;
 use std::sync::{Arc, mpsc};
-use wgpu::{Buffer, BufferUsages, PollType, SubmissionIndex};
+use wgpu::{Buffer, BufferUsages, SubmissionIndex};
 
 /// The words of device memory that one submission may move: 4 GiB, far inside a watchdog's two seconds.
 pub(super) const SUBMISSION_COST: usize = 1 << 30;
@@ -42,6 +42,9 @@ pub(super) struct Queue {
     in_flight: VecDeque<SubmissionIndex>,
     fault: Option<String>,
     traffic: GpuTraffic,
+    /// Every dispatch's kernel and workgroups.
+    #[cfg(test)]
+    pub launched: Vec<(Shader, usize)>,
 }
 
 impl Queue {
@@ -62,6 +65,8 @@ impl Queue {
             in_flight: VecDeque::new(),
             fault: None,
             traffic: GpuTraffic::default(),
+            #[cfg(test)]
+            launched: Vec::new(),
         })
     }
 
@@ -143,10 +148,16 @@ impl Queue {
     }
 
     pub fn dispatch(&mut self, dispatch: &Dispatch<'_>) {
-        let &Dispatch { pipeline, scalars, groups, layers, .. } = dispatch;
-        if groups == 0 || layers == 0 {
+        let &Dispatch { shader, scalars, groups, layers, .. } = dispatch;
+        if groups == 0 || layers == 0 || self.fault.is_some() {
             return;
         }
+        let pipeline = match self.gpu.pipeline(shader) {
+            Ok(pipeline) => pipeline,
+            Err(error) => return self.fail(&error),
+        };
+        #[cfg(test)]
+        self.launched.push((shader, groups * layers));
         let room = Self::room_for(scalars.len(), self.active.len());
         if self.scalars.len() + room > len(&self.scalar_buffer) {
             self.submit(None);
@@ -169,7 +180,7 @@ impl Queue {
         let writes =
             (0..pipeline.writes).map(|at| given(dispatch.writes, at).unwrap_or_else(|| self.placeholders[at].clone()));
         let buffers = reads.chain(writes).collect();
-        self.commands.push(Command::Dispatch { pipeline: pipeline.clone(), arguments, buffers, groups, layers });
+        self.commands.push(Command::Dispatch { pipeline, arguments, buffers, groups, layers });
         self.traffic.dispatches += 1;
     }
 
@@ -186,16 +197,16 @@ impl Queue {
     }
 
     fn receive(&mut self, words: usize, consume: &mut impl FnMut(&[f32])) {
-        let (readback, bytes, patience) = (self.readback.clone(), 4 * (1 + words as u64), self.gpu.patience());
+        let (gpu, readback, bytes) = (self.gpu.clone(), self.readback.clone(), 4 * (1 + words as u64));
         let (latest, expected) = (self.in_flight.drain(..).next_back(), self.traffic.submissions as u32);
         self.traffic.readbacks += 1;
         self.traffic.bytes_down += bytes;
-        self.attempt(|device, _| {
+        self.attempt(|_, _| {
             let (sender, receiver) = mpsc::channel();
             readback.map_async(wgpu::MapMode::Read, ..bytes, move |mapped| drop(sender.send(mapped)));
-            device.poll(PollType::Wait { submission_index: latest, timeout: Some(patience) }).map_err(text)?;
+            gpu.wait(latest)?;
             // Another thread's poll may be the one that runs the callback.
-            receiver.recv_timeout(patience).map_err(text)?.map_err(text)?;
+            receiver.recv_timeout(gpu.patience()).map_err(text)?.map_err(text)?;
             let view = readback.get_mapped_range(..bytes).map_err(text)?;
             let (steps, payload) = view.split_at(4);
             let complete = bytemuck::pod_read_unaligned::<u32>(steps) == expected;
@@ -229,10 +240,10 @@ impl Queue {
         self.traffic.bytes_up += 4 * scalars.len() as u64;
 
         let oldest = if self.in_flight.len() < MAX_IN_FLIGHT { None } else { self.in_flight.pop_front() };
-        let (scalar_buffer, timeout) = (self.scalar_buffer.clone(), Some(self.gpu.patience()));
+        let (gpu, scalar_buffer) = (self.gpu.clone(), self.scalar_buffer.clone());
         let submitted = self.attempt(|device, queue| {
             if oldest.is_some() {
-                device.poll(PollType::Wait { submission_index: oldest, timeout }).map_err(text)?;
+                gpu.wait(oldest)?;
             }
             queue.write_buffer(&scalar_buffer, 0, bytemuck::cast_slice(&scalars));
             queue.submit([encode(device, &scalar_buffer, &commands)]).ok_or("a submission was refused".into())
@@ -260,6 +271,15 @@ impl Queue {
     pub fn drop_submission(&mut self) {
         self.discard();
         self.traffic.submissions += 1;
+    }
+}
+
+impl Drop for Queue {
+    /// The device outlives the queue, and would hold the buffers of unfinished work until it is next used.
+    fn drop(&mut self) {
+        if self.staged > 0 || !self.in_flight.is_empty() {
+            _ = self.gpu.guard(|_, queue| self.gpu.wait(queue.submit([])));
+        }
     }
 }
 

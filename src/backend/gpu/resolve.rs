@@ -2,7 +2,7 @@
 
 use super::command::{Dispatch, float, words};
 use super::queue::Queue;
-use super::shader::THREADS;
+use super::shader::{Shader, THREADS};
 use super::store::Banks;
 use super::workspace::Workspace;
 use crate::backend::Vector;
@@ -23,7 +23,7 @@ impl Workspace {
         let mut banks = Banks::new(shelf, MAX_BANKS);
         let pairs = active.iter().flat_map(|&column| &coefficients[2 * column..][..2]);
         queue.dispatch(&Dispatch {
-            pipeline: &self.kernels.resolve,
+            shader: Shader::Resolve { banks: self.store.banks().min(MAX_BANKS) },
             arguments: [banks.chunks(input), banks.chunks(output), words![shelf.chunks(), shelf.space.len]]
                 .as_flattened(),
             scalars: &pairs.map(|&coefficient| float(coefficient)).collect::<Vec<_>>(),

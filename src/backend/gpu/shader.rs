@@ -2,7 +2,6 @@
 
 use crate::backend::MAX_FOLDED;
 use crate::prior::family::with_laws;
-use crate::prior::mixture::MAX_LEARNED_COMPONENTS;
 use std::fmt::Display;
 
 /// Threads in a workgroup.
@@ -58,10 +57,11 @@ pub(super) enum Ends {
     PackedDct,
 }
 
-/// `banks` is how many buffers of vectors the kernel can reach at once.
+/// `banks` is how many buffers of vectors the kernel can reach at once, and `planes` how many one layer serves.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) enum Shader {
     Step,
+    Condense,
     Combine { banks: usize },
     Fold { banks: usize },
     Resolve { banks: usize },
@@ -71,7 +71,7 @@ pub(super) enum Shader {
     Statistics,
     Gather,
     Transform { ends: Ends, inverse: bool, first: bool, last: bool, power_of_two: bool },
-    Dense { complex: bool, adjoint: bool, wide: bool },
+    Dense { complex: bool, adjoint: bool, planes: usize },
     Segments,
     Sparse { complex: bool },
     Wavelet { analysis: bool },
@@ -131,6 +131,7 @@ impl Shader {
     pub fn source(self) -> Source {
         match self {
             Self::Step => Source::new(0, 1, wgsl!("step")),
+            Self::Condense => Source::new(1, 1, wgsl!("condense")),
             Self::Combine { banks } => Source::new(0, 0, wgsl!("combine")).banks(banks, "vec4f"),
             Self::Fold { banks } => {
                 Source::new(0, 0, wgsl!("fold")).size("MAX_FOLDED", MAX_FOLDED).banks(banks, "vec4f")
@@ -143,7 +144,11 @@ impl Shader {
                 Source::new(2, 2, wgsl!("common/reduce", "denoise/estimate", "denoise/merge"))
                     .with(prior.text())
                     .constant("LEARN", learn)
-                    .size("MAX_LEARNED_COMPONENTS", MAX_LEARNED_COMPONENTS)
+                    .with(if learn && prior == Prior::Mixture {
+                        wgsl!("denoise/learn_mixture")
+                    } else {
+                        wgsl!("denoise/learn_alone")
+                    })
                     .banks(banks, "f32")
             }
             Self::Extrinsic { banks } => {
@@ -167,11 +172,12 @@ impl Shader {
                     .size("TILE_VALUES", TILE_VALUES)
                     .size("FINE_ROOTS", FINE_ROOTS)
             }
-            Self::Dense { complex, adjoint, wide } => {
+            Self::Dense { complex, adjoint, planes } => {
                 Source::new(3, 2, wgsl!("common/ports", "common/quads", "dense/block"))
-                    .with(if wide { wgsl!("dense/wide") } else { wgsl!("dense/narrow") })
+                    .with(if planes > 4 { wgsl!("dense/wide") } else { wgsl!("dense/narrow") })
                     .constant("COMPLEX", complex)
                     .constant("ADJOINT", adjoint)
+                    .size("PLANES", planes)
             }
             Self::Segments => Source::new(2, 2, wgsl!("common/ports", "dense/segments")),
             Self::Sparse { complex } => {

@@ -2,19 +2,28 @@
 
 use super::Factor;
 use super::step::{Launch, Step, Tiling};
-use crate::backend::gpu::command::{float, words};
-use crate::backend::gpu::device::{Gpu, needing};
+use crate::backend::gpu::command::{FULL_GRID, float, words};
+use crate::backend::gpu::device::needing;
 use crate::backend::gpu::queue::{Queue, len};
 use crate::backend::gpu::shader::{Shader, THREADS};
 use crate::error::Result;
 use crate::operator::dense::DenseMatrix;
-use std::ops::Range;
+use std::ops::{Range, RangeInclusive};
 use wgpu::Buffer;
 
 /// Blocks stay within 128 MiB even where a binding can be larger, which keeps each dispatch short.
 pub(super) const MAX_BLOCK_WORDS: usize = 1 << 25;
 /// The segments that one thread adds.
 const FAN_IN: usize = 64;
+/// The inputs in a segment, for the product and for its adjoint. The most bounds the loop of a thread, and the fewest
+/// still gives each thread a few terms.
+const SEGMENT_LENS: [RangeInclusive<usize>; 2] = [512..=8192, 64..=1024];
+/// The outputs of a workgroup in `narrow.wgsl`, likewise, and in `wide.wgsl`.
+const NARROW_OUTPUTS: [usize; 2] = [32, 128];
+const WIDE_OUTPUTS: usize = 64;
+const WIDE_PLANES: usize = 64;
+/// A smaller block takes about as long as a dispatch does, so more segments would not repay the one that adds them.
+const LEAST_SPREAD_WORDS: usize = 1 << 21;
 
 struct Block {
     rows: Range<usize>,
@@ -23,7 +32,8 @@ struct Block {
 
 pub(super) fn plan(queue: &mut Queue, matrix: &DenseMatrix, scale: f64, parts: usize) -> Result<Factor> {
     let entry_words = if matrix.is_complex() { 2 } else { 1 };
-    let row_words = matrix.columns * entry_words;
+    let plane_words = matrix.columns.next_multiple_of(4);
+    let row_words = plane_words * entry_words;
     let words = matrix.rows as u128 * row_words as u128;
     queue.gpu().check_memory(words, "the matrix")?;
     let block_rows = (queue.gpu().binding_words().min(MAX_BLOCK_WORDS) / row_words).max(1);
@@ -31,55 +41,77 @@ pub(super) fn plan(queue: &mut Queue, matrix: &DenseMatrix, scale: f64, parts: u
     for first in (0..matrix.rows).step_by(block_rows) {
         let rows = first..matrix.rows.min(first + block_rows);
         entries.clear();
-        entries.reserve(rows.len() * row_words);
-        for row in rows.clone() {
-            matrix.visit_row(row, |_, value| {
-                entries.extend(&[scale * value.re, scale * value.im].map(float)[..entry_words])
+        entries.resize(rows.len() * row_words, 0);
+        for (row, words) in rows.clone().zip(entries.chunks_mut(row_words)) {
+            let (real, imaginary) = words.split_at_mut(plane_words);
+            matrix.visit_row(row, |column, value| {
+                real[column] = float(scale * value.re);
+                if let Some(word) = imaginary.get_mut(column) {
+                    *word = float(scale * value.im);
+                }
             });
         }
         let entries = queue.table(&entries, "a block of the matrix");
         blocks.push(Block { rows, entries: entries.map_err(|error| needing(&error, words, "the matrix"))? });
     }
-    let steps = |adjoint| steps(queue.gpu(), matrix, &blocks, parts, adjoint);
-    Ok(Factor { forward: steps(false)?, adjoint: steps(true)? })
+    let steps = |adjoint| steps(matrix, &blocks, parts, adjoint);
+    Ok(Factor { forward: steps(false), adjoint: steps(true) })
 }
 
-fn steps(gpu: &Gpu, matrix: &DenseMatrix, blocks: &[Block], parts: usize, adjoint: bool) -> Result<Vec<Step>> {
-    // A segment bounds the loop of a thread, and gives a long thin matrix enough workgroups.
-    let (input_len, output_len, segment_len, narrow_outputs) =
-        if adjoint { (matrix.rows, matrix.columns, 1024, 32) } else { (matrix.columns, matrix.rows, 8192, 8) };
+/// The longest segments that give a block of this many inputs and outputs a full grid.
+fn segment_len(inputs: usize, outputs: usize, adjoint: bool) -> usize {
+    let lens = &SEGMENT_LENS[usize::from(adjoint)];
+    let tiles = outputs.div_ceil(NARROW_OUTPUTS[usize::from(adjoint)]);
+    let mut len = *lens.end();
+    while inputs * outputs >= LEAST_SPREAD_WORDS && tiles * inputs.div_ceil(len) < FULL_GRID && len > *lens.start() {
+        len /= 2;
+    }
+    len
+}
+
+fn steps(matrix: &DenseMatrix, blocks: &[Block], parts: usize, adjoint: bool) -> Vec<Step> {
+    let ends = |rows: &Range<usize>| {
+        if adjoint { (rows.clone(), 0..matrix.columns) } else { (0..matrix.columns, rows.clone()) }
+    };
+    let lens = |(inputs, outputs): (Range<usize>, Range<usize>)| (inputs.len(), outputs.len());
+    let (input_len, output_len) = lens(ends(&(0..matrix.rows)));
+    let (block_inputs, block_outputs) = lens(ends(&blocks[0].rows));
+    let segment_len = segment_len(block_inputs, block_outputs, adjoint);
     let complex = matrix.is_complex();
-    let (mut launches, mut segments) = (Vec::new(), 1);
-    for Block { rows, entries } in blocks {
-        let (inputs, outputs) = if adjoint { (rows.clone(), 0..output_len) } else { (0..input_len, rows.clone()) };
-        let block_segments = inputs.len().div_ceil(segment_len);
-        segments = segments.max(block_segments);
-        let tiling = |wide, tile_outputs: usize, planes: usize| -> Result<_> {
-            Ok(Tiling {
-                pipeline: gpu.pipeline(Shader::Dense { complex, adjoint, wide })?,
-                groups: outputs.len().div_ceil(tile_outputs) * block_segments,
+    let launch = |Block { rows, entries }: &Block| {
+        let (inputs, outputs) = ends(rows);
+        let tiling = |planes: usize| {
+            // A wide layer is bound by arithmetic, and takes about as long as four narrow ones.
+            let (tile_outputs, passes) =
+                if planes == WIDE_PLANES { (WIDE_OUTPUTS, 4) } else { (NARROW_OUTPUTS[usize::from(adjoint)], 1) };
+            Tiling {
+                shader: Shader::Dense { complex, adjoint, planes },
+                groups: outputs.len().div_ceil(tile_outputs) * inputs.len().div_ceil(segment_len),
                 items: planes / parts,
-                // A wide layer is bound by arithmetic, and takes about as long as four narrow ones.
-                cost: len(entries) * if wide { 4 } else { 1 },
-            })
+                cost: passes * len(entries),
+            }
         };
         let block = words![inputs.start, inputs.len(), outputs.start, outputs.len(), segment_len, inputs.start > 0];
-        launches.push(Launch {
-            tiling: tiling(false, narrow_outputs, 4)?,
-            wide: Some(tiling(true, 64, 64)?),
+        Launch {
+            tiling: tiling(parts),
+            // A narrow kernel of fewer than four planes takes all the items in one layer. The wide one pays once a
+            // quarter of its layer is filled.
+            wider: vec![(2, tiling(2 * parts)), (3, tiling(4)), (WIDE_PLANES / 4 / parts, tiling(WIDE_PLANES))],
             arguments: [&words![parts, input_len, output_len][..], &block].concat(),
             tables: vec![Some(entries.clone())],
-        });
-    }
+        }
+    };
+    let launches = blocks.iter().map(launch).collect();
 
+    let mut segments = block_inputs.div_ceil(segment_len);
     let reals = parts * output_len;
     let mut steps = vec![Step::new(segments * reals, launches)];
     while segments > 1 {
         let (arguments, cost) = (words![reals, segments, FAN_IN], segments * reals);
         segments = segments.div_ceil(FAN_IN);
         let groups = (segments * reals).div_ceil(THREADS);
-        let launch = Launch::new(gpu.pipeline(Shader::Segments)?, groups, cost, &arguments, Vec::new());
+        let launch = Launch::new(Shader::Segments, groups, cost, &arguments, Vec::new());
         steps.push(Step::new(segments * reals, vec![launch]));
     }
-    Ok(steps)
+    steps
 }

@@ -102,9 +102,8 @@ pub(super) fn plan(queue: &mut Queue, selection: &Selection) -> Result<Factor> {
     let views = [selection.view(queue)?, selection.transposed_view(queue)?];
     let mut steps = |view: &View, output: Space| -> Result<_> {
         let arguments = [view.words, View::new(queue, output, None, None)?.words];
-        let (pipeline, tables) = (queue.gpu().pipeline(Shader::Gather)?, vec![view.table.clone(), None]);
-        let launch =
-            Launch::new(pipeline, output.len.div_ceil(THREADS), 4 * output.reals(), arguments.as_flattened(), tables);
+        let (groups, tables) = (output.len.div_ceil(THREADS), vec![view.table.clone(), None]);
+        let launch = Launch::new(Shader::Gather, groups, 4 * output.reals(), arguments.as_flattened(), tables);
         Ok(vec![Step::new(output.reals(), vec![launch])])
     };
     Ok(Factor { forward: steps(&views[0], selection.output)?, adjoint: steps(&views[1], selection.input)? })

@@ -88,7 +88,7 @@ impl Rows {
     }
 
     fn step(&self, queue: &mut Queue, parts: usize, team: usize, block_words: usize) -> Result<Step> {
-        let pipeline = queue.gpu().pipeline(Shader::Sparse { complex: self.entry_words == 3 })?;
+        let shader = Shader::Sparse { complex: self.entry_words == 3 };
         let (mut launches, mut first) = (Vec::new(), 0);
         while first < self.len() {
             let (starts, origin) =
@@ -99,8 +99,8 @@ impl Rows {
             // Each entry also takes four scattered reads.
             let (groups, cost) = ((count * team).div_ceil(THREADS), 8 * entries.len() + 5 * count);
             launches.push(Launch {
-                tiling: Tiling { pipeline: pipeline.clone(), groups, items: 4 / parts, cost },
-                wide: None,
+                tiling: Tiling { shader, groups, items: 4 / parts, cost },
+                wider: Vec::new(),
                 arguments: words![parts, self.columns, self.len(), first, count, team.ilog2()].into(),
                 tables: vec![
                     Some(queue.table(&starts, "a block's rows")?),

@@ -5,8 +5,8 @@
 use crate::backend::Vector;
 use crate::backend::gpu::command::{Dispatch, words};
 use crate::backend::gpu::device::Gpu;
-use crate::backend::gpu::pipeline::Pipeline;
 use crate::backend::gpu::queue::{Queue, SUBMISSION_COST, len};
+use crate::backend::gpu::shader::Shader;
 use crate::backend::gpu::store::{Store, stride};
 use crate::backend::gpu::workspace::Workspace;
 use crate::error::Result;
@@ -14,7 +14,7 @@ use wgpu::Buffer;
 
 /// How a kernel's workgroups cover the work.
 pub(super) struct Tiling {
-    pub pipeline: Pipeline,
+    pub shader: Shader,
     /// Workgroups in a layer, the items that a layer serves, and about how many words it moves.
     pub groups: usize,
     pub items: usize,
@@ -24,8 +24,8 @@ pub(super) struct Tiling {
 /// One dispatch of a step.
 pub(super) struct Launch {
     pub tiling: Tiling,
-    /// Takes over when there are enough columns to fill a quarter of one of its layers.
-    pub wide: Option<Tiling>,
+    /// Tilings for more items, each with the number of items from which it takes over, in rising order.
+    pub wider: Vec<(usize, Tiling)>,
     /// The members of the kernel's `Args` that follow `ports`.
     pub arguments: Vec<u32>,
     pub tables: Vec<Option<Buffer>>,
@@ -33,13 +33,14 @@ pub(super) struct Launch {
 
 impl Launch {
     /// A launch with one layer for each item.
-    pub fn new(pipeline: Pipeline, groups: usize, cost: usize, arguments: &[u32], tables: Vec<Option<Buffer>>) -> Self {
-        Self { tiling: Tiling { pipeline, groups, items: 1, cost }, wide: None, arguments: arguments.into(), tables }
+    pub fn new(shader: Shader, groups: usize, cost: usize, arguments: &[u32], tables: Vec<Option<Buffer>>) -> Self {
+        let tiling = Tiling { shader, groups, items: 1, cost };
+        Self { tiling, wider: Vec::new(), arguments: arguments.into(), tables }
     }
 
-    /// Goes by the columns allocated, not those active, so that a column's rounding never depends on the others.
-    fn tiling(&self, columns: usize) -> &Tiling {
-        self.wide.as_ref().filter(|wide| 4 * columns >= wide.items).unwrap_or(&self.tiling)
+    /// Goes by the items allocated, not those active, so that a column's rounding never depends on the others.
+    fn tiling(&self, allocated: usize) -> &Tiling {
+        self.wider.iter().rfind(|(least, _)| allocated >= *least).map_or(&self.tiling, |(_, tiling)| tiling)
     }
 }
 
@@ -105,7 +106,8 @@ impl Product {
     pub fn run(&self, queue: &mut Queue, workspace: &Workspace, pairs: &[(Vector, Vector)]) {
         let Workspace { store, scratch, columns, .. } = workspace;
         let (inputs, outputs) = ([pairs[0].0, pairs[pairs.len() - 1].0], [pairs[0].1, pairs[pairs.len() - 1].1]);
-        let (total, at_once) = (pairs.len() * queue.active().len(), self.items_at_once(scratch, *columns));
+        let allocated = pairs.len() * columns;
+        let (total, at_once) = (pairs.len() * queue.active().len(), self.items_at_once(scratch, allocated));
         for first in (0..total).step_by(at_once) {
             let items = at_once.min(total - first);
             let mut input = Port::vectors(store, inputs);
@@ -117,12 +119,12 @@ impl Product {
                 };
                 let ports = [input.words, output.words, words![first, items, 0, 0]];
                 for (turn, launch) in step.launches.iter().enumerate() {
-                    let tiling = launch.tiling(*columns);
+                    let tiling = launch.tiling(allocated);
                     let tables = launch.tables.iter().map(Option::as_ref);
                     // The spare buffers come last, so only a kernel that has bindings for them gets them.
                     let [spare_input, spare_output] = [turn, turn + 1].map(|turn| Some(&scratch.spare[turn % 2]));
                     queue.dispatch(&Dispatch {
-                        pipeline: &tiling.pipeline,
+                        shader: tiling.shader,
                         arguments: &[ports.as_flattened(), &launch.arguments].concat(),
                         scalars: &[],
                         reads: &input.buffers.into_iter().chain(tables).chain([spare_input]).collect::<Vec<_>>(),
@@ -138,8 +140,8 @@ impl Product {
     }
 
     /// As many as fit in scratch, without any one dispatch outlasting a submission.
-    fn items_at_once(&self, scratch: &Scratch, columns: usize) -> usize {
-        let tilings = self.steps.iter().flat_map(|step| &step.launches).map(|launch| launch.tiling(columns));
+    fn items_at_once(&self, scratch: &Scratch, allocated: usize) -> usize {
+        let tilings = self.steps.iter().flat_map(|step| &step.launches).map(|launch| launch.tiling(allocated));
         let in_time = tilings.map(|tiling| (SUBMISSION_COST / tiling.cost.max(1)).max(1).saturating_mul(tiling.items));
         let in_room =
             [len(&scratch.between[1]).checked_div(self.between), len(&scratch.spare[0]).checked_div(self.spare)];

@@ -4,8 +4,7 @@ use super::Factor;
 use super::gather::{NOWHERE, Selection, View};
 use super::step::{Launch, Step};
 use super::twiddles::Tables;
-use crate::backend::gpu::command::{float, words};
-use crate::backend::gpu::device::Gpu;
+use crate::backend::gpu::command::{FULL_GRID, float, words};
 use crate::backend::gpu::queue::Queue;
 use crate::backend::gpu::shader::{Ends, Shader, TILE_VALUES};
 use crate::error::Result;
@@ -13,7 +12,8 @@ use crate::operator::chain::{Kernel, Space};
 use wgpu::Buffer;
 
 /// When there are several passes, a tile holds at least four neighbouring lines, so that access is coalesced.
-const MAX_RADIX: usize = TILE_VALUES / 4;
+const COALESCED_LINES: usize = 4;
+const MAX_RADIX: usize = TILE_VALUES / COALESCED_LINES;
 
 /// The order in which lines take lanes. A packed DCT keeps those that share its samples, or its spectrum, together.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -65,10 +65,7 @@ pub(super) fn plan(
     let fft = Fft::new(queue, kernel, len, before.output)?;
     let (near, far) = (before.view(queue)?, after.transposed_view(queue)?);
     let inverse = matches!(kernel, Kernel::InverseDct | Kernel::InverseDft);
-    Ok(Factor {
-        forward: fft.steps(queue.gpu(), inverse, [&near, &far])?,
-        adjoint: fft.steps(queue.gpu(), !inverse, [&far, &near])?,
-    })
+    Ok(Factor { forward: fft.steps(inverse, [&near, &far]), adjoint: fft.steps(!inverse, [&far, &near]) })
 }
 
 impl Fft {
@@ -95,7 +92,7 @@ impl Fft {
         Ok(Self { ends, space, len, size, runs, radices, circles: [twiddles, shifts], bluestein, tables })
     }
 
-    fn steps(&self, gpu: &Gpu, inverse: bool, views: [&View; 2]) -> Result<Vec<Step>> {
+    fn steps(&self, inverse: bool, views: [&View; 2]) -> Vec<Step> {
         // The shortest pass has the most lanes, which the DCT's spectrum needs most: it is read from four places.
         let mut radices = self.radices.clone();
         if !inverse {
@@ -105,12 +102,12 @@ impl Fft {
         let step = |index: usize| {
             let (earlier, radix) = (&radices[..index % radices.len()], radices[index % radices.len()]);
             let done = earlier.iter().map(|radix| radix.len).product();
-            self.step(gpu, inverse, views, &Pass { radix, done, first: index == 0, last: index + 1 == count })
+            self.step(inverse, views, &Pass { radix, done, first: index == 0, last: index + 1 == count })
         };
         (0..count).map(step).collect()
     }
 
-    fn step(&self, gpu: &Gpu, inverse: bool, [input, output]: [&View; 2], pass: &Pass) -> Result<Step> {
+    fn step(&self, inverse: bool, [input, output]: [&View; 2], pass: &Pass) -> Step {
         let &Pass { radix, done, first, last } = pass;
         let lines = self.size / radix.len;
         let order = match self.ends {
@@ -119,7 +116,7 @@ impl Fft {
             _ => Order::Natural,
         };
         let berths = if order == Order::Negated { lines.next_multiple_of(2) } else { lines };
-        let lane_bits = (TILE_VALUES / radix.len).min((self.runs * berths).next_power_of_two()).ilog2();
+        let lane_bits = lane_bits(radix.len, self.runs * berths);
         // Hadamard's butterflies leave every digit of the index in its place; Stockham's move it.
         let load_stride = if self.ends == Ends::Hadamard { done } else { lines };
         let [chirp, response] = self.bluestein.unwrap_or([NOWHERE; 2]);
@@ -141,12 +138,19 @@ impl Fft {
             _ => (Ends::Dft, false),
         };
         let power_of_two = self.size.is_power_of_two();
-        let pipeline = gpu.pipeline(Shader::Transform { ends, inverse, first, last, power_of_two })?;
+        let shader = Shader::Transform { ends, inverse, first, last, power_of_two };
         let tables = vec![input.table.clone(), output.table.clone(), Some(self.tables.clone())];
         let (groups, work) = ((self.runs * berths).div_ceil(1 << lane_bits), 2 * self.runs * self.size);
         let width = if last { (output.words[0] * output.words[1]) as usize } else { work };
-        Ok(Step::new(width, vec![Launch::new(pipeline, groups, 3 * work, &arguments, tables)]))
+        Step::new(width, vec![Launch::new(shader, groups, 3 * work, &arguments, tables)])
     }
+}
+
+/// log₂ of the lines in a tile: all that fit, or half as many where that gives a long transform a full grid.
+fn lane_bits(radix: usize, lines: usize) -> u32 {
+    let bits = (TILE_VALUES / radix).min(lines.next_power_of_two()).ilog2();
+    let is_half_full = (FULL_GRID / 2..FULL_GRID).contains(&(lines >> bits));
+    if is_half_full && 1 << bits >= 2 * COALESCED_LINES { bits - 1 } else { bits }
 }
 
 /// The FFT size for Bluestein's method. Beyond one tile, less padding is worth an odd radix.

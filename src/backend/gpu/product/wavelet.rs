@@ -16,8 +16,7 @@ pub(super) fn plan(queue: &mut Queue, wavelet: &Wavelet, space: Space) -> Result
         let (height, width) = wavelet.corner(level + 1);
         space.parts * height * width
     };
-    let steps = |analysis: bool| -> Result<_> {
-        let pipeline = queue.gpu().pipeline(Shader::Wavelet { analysis })?;
+    let steps = |analysis: bool| {
         let launch = |level: usize| {
             let ((height, width), coarsest) = (wavelet.corner(level), level + 1 == wavelet.levels);
             let arguments = words![
@@ -31,13 +30,13 @@ pub(super) fn plan(queue: &mut Queue, wavelet: &Wavelet, space: Space) -> Result
                 coarsest
             ];
             let (groups, cost) = (cells(level).div_ceil(THREADS), 8 * cells(level));
-            Launch::new(pipeline.clone(), groups, cost, &arguments, vec![Some(filters.clone())])
+            Launch::new(Shader::Wavelet { analysis }, groups, cost, &arguments, vec![Some(filters.clone())])
         };
         let mut launches: Vec<_> = (0..wavelet.levels).map(launch).collect();
         if !analysis {
             launches.reverse();
         }
-        Ok(vec![Step { launches, width: space.reals(), spare: cells(0) }])
+        vec![Step { launches, width: space.reals(), spare: cells(0) }]
     };
-    Ok(Factor { forward: steps(false)?, adjoint: steps(true)? })
+    Ok(Factor { forward: steps(false), adjoint: steps(true) })
 }

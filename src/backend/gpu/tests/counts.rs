@@ -2,11 +2,13 @@
 
 use super::iteration::{ALLOCATION, Iteration, partial_dct};
 use super::shared_gpu;
+use crate::backend::gpu::shader::Shader;
 use crate::backend::gpu::{Gpu, GpuBackend};
 use crate::backend::tests::fixtures::{Element, Random, SIGNED, chain, layout};
 use crate::backend::tests::rig::{measurement, signal};
 use crate::backend::{Allocation, Backend};
 use crate::operator::chain::{Chain, Kernel, Stage};
+use std::collections::HashSet;
 
 /// The dispatches of a product and of its adjoint. They are counted as they are queued, and never run.
 fn dispatches(gpu: &Gpu, chain: &Chain) -> [u64; 2] {
@@ -53,8 +55,25 @@ fn an_iteration_is_one_submission_of_few_dispatches_and_bytes() {
     let mut iteration = Iteration::new(gpu, &partial_dct(1 << 20), 1);
     let traffic = iteration.traffic(true, true);
     println!("{traffic:?}");
-    assert_eq!((traffic.dispatches, traffic.submissions, traffic.readbacks), (19, 1, 1));
+    assert_eq!((traffic.dispatches, traffic.submissions, traffic.readbacks), (20, 1, 1));
     assert!(traffic.bytes_up + traffic.bytes_down < 16 << 10, "{traffic:?}");
+    assert!(traffic.bytes_down < 4 << 10, "{traffic:?}");
+
+    let mut passes = iteration.backend.queue.launched.clone();
+    passes.retain(|(shader, _)| !matches!(shader, Shader::Statistics | Shader::Condense));
+    assert!(passes.len() == 17 && passes.iter().all(|&(_, groups)| groups >= 512), "{passes:?}");
+}
+
+#[test]
+fn a_kernel_is_compiled_once_and_only_if_it_is_used() {
+    let Some(gpu) = Gpu::for_tests() else { return };
+    let mut first = Iteration::new(&gpu, &partial_dct(256), 1);
+    assert_eq!(gpu.pipelines_built(), 1, "only the step count");
+    first.run(false, false).unwrap();
+    let used: HashSet<_> = first.backend.queue.launched.iter().map(|launch| launch.0).collect();
+    drop(first);
+    Iteration::new(&gpu, &partial_dct(512), 3).run(false, false).unwrap();
+    assert_eq!(gpu.pipelines_built(), 1 + used.len());
 }
 
 #[test]
@@ -62,9 +81,10 @@ fn a_batch_takes_the_dispatches_of_one_column_and_creates_nothing() {
     let Some(gpu) = Gpu::for_tests() else { return };
     let [alone, batch] = [1, 256].map(|columns| {
         let mut iteration = Iteration::new(&gpu, &partial_dct(256), columns);
-        let created = gpu.resources_created();
         let traffic = iteration.traffic(true, true);
         let sums = iteration.run(false, false).unwrap();
+        let created = gpu.resources_created();
+        iteration.run(true, true).unwrap();
         iteration.backend.download(signal(0)).unwrap();
         iteration.backend.allocate(ALLOCATION, columns.div_ceil(2)).unwrap();
         assert_eq!(gpu.resources_created(), created);

@@ -12,7 +12,8 @@ use crate::backend::tests::{Precision, Subject};
 use crate::backend::{Allocation, Backend, Denoise, Layout, sums};
 use crate::error::{Error, Result};
 use crate::operator::chain::Kernel;
-use crate::prior::model::{Component, Model};
+use crate::prior::mixture::Component;
+use crate::prior::model::Model;
 use std::sync::LazyLock;
 
 /// Buffers of 128 KiB, or 32768 floats.

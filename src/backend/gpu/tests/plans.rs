@@ -1,6 +1,7 @@
 //! Correctness on both sides of each size at which a plan changes.
 
 use super::SUBJECT;
+use crate::backend::Measure;
 use crate::backend::gpu::shader::GRID_WIDTH;
 use crate::backend::tests::denoisers::denoisers_at;
 use crate::backend::tests::fixtures::{Element, Random, SIGNED, chain, plain, vector_layout};
@@ -49,6 +50,35 @@ fn dense_segments_and_tiles() {
     for (shape, columns) in [((3, 8192), 1), ((3, 8193), 16), ((1024, 3), 15), ((1025, 65), 16)] {
         let stage = random.dense(shape, Element::F32, SIGNED);
         check_chain(SUBJECT, &chain(shape.1, 1, [stage]), columns, &format!("dense {shape:?}"));
+    }
+}
+
+#[test]
+fn dense_squares_that_overhang_under_each_number_of_planes() {
+    let mut random = Random::new(4);
+    for (element, parts) in [(Element::F32, 1), (Element::F32, 2), (Element::C32, 2)] {
+        for (shape, columns) in [((33, 1027), 1), ((130, 6), 2), ((5, 129), 5), ((67, 35), 17)] {
+            let stage = random.dense(shape, element, SIGNED);
+            check_chain(SUBJECT, &chain(shape.1, parts, [stage]), columns, &format!("dense {shape:?} × {columns}"));
+        }
+    }
+    // Large enough to be cut into shorter segments.
+    check_chain(SUBJECT, &chain(2050, 1, [random.dense((1025, 2050), Element::F32, SIGNED)]), 1, "spread");
+}
+
+#[test]
+fn sums_that_are_condensed_on_the_device() {
+    let (len, columns) = ((1 << 19) + 1001, 2);
+    let Some(mut rig) = Rig::new(SUBJECT, &vector_layout(len, 1), 2, columns) else { return };
+    let [a, b] = [0, 1].map(|index| rig.fill(signal(index)));
+    let measures = [Measure::Dot(signal(0), signal(0)), Measure::Distance(signal(0), signal(1))];
+    let tickets = [rig.backend.measure(&measures), rig.backend.measure(&measures[1..])];
+    let fetched = rig.fetch();
+    for column in 0..columns {
+        let energy: f64 = a[column].iter().map(|a| a * a).sum();
+        let distance: f64 = a[column].iter().zip(&b[column]).map(|(a, b)| (a - b).powi(2)).sum();
+        let sums = tickets.map(|ticket| ticket.column(&fetched, column)).concat();
+        approx::assert_relative_eq!(sums[..], [energy, distance, distance], max_relative = 1e-6);
     }
 }
 

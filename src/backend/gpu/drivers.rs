@@ -1,0 +1,129 @@
+//! The graphics drivers, which a process starts once, and the one device that it keeps for each adapter.
+
+use super::adapter::{Adapter, candidates, rank_and_kind};
+use super::device::Gpu;
+use super::limits;
+use crate::error::{Error, Result};
+use std::sync::atomic::{AtomicBool, AtomicU32, Ordering};
+use std::sync::{LazyLock, Mutex, PoisonError};
+
+/// The process that started the drivers, or zero. It is set before they start, so that a child forked in the middle of
+/// that does not wait for it to end.
+static OWNER: AtomicU32 = AtomicU32::new(0);
+static HAS_OPENED: AtomicBool = AtomicBool::new(false);
+
+/// An adapter, and its device once that has been opened.
+pub(super) struct Slot {
+    adapter: wgpu::Adapter,
+    description: Adapter,
+    device: Mutex<Option<Gpu>>,
+}
+
+/// A device, and why each better adapter could not be opened.
+pub(crate) struct Opened {
+    pub gpu: Gpu,
+    pub refusals: Vec<String>,
+}
+
+/// The adapters of this machine, best first. The first call starts the graphics drivers.
+///
+/// The drivers do not survive a fork, so a child forked after they started has no adapters.
+pub fn adapters() -> Vec<Adapter> {
+    slots().unwrap_or_default().iter().map(|slot| slot.description.clone()).collect()
+}
+
+/// Whether a device has been opened, so that the next solve has no start-up to pay for.
+pub(crate) fn has_opened_device() -> bool {
+    HAS_OPENED.load(Ordering::Relaxed)
+}
+
+/// Whether this process inherited the drivers through a fork. It has none of their threads, so to use or even to drop
+/// anything of theirs could wait for ever.
+pub(crate) fn is_inherited() -> bool {
+    ![0, std::process::id()].contains(&OWNER.load(Ordering::SeqCst))
+}
+
+pub(super) fn check_owner() -> Result<()> {
+    if !is_inherited() {
+        return Ok(());
+    }
+    Err(Error::Device(
+        "this process was forked after the GPU driver had started, and a driver does not survive a fork: start it \
+         afresh (multiprocessing's \"spawn\" method), fork before the first use of a GPU, or use the CPU"
+            .into(),
+    ))
+}
+
+impl Gpu {
+    /// The best adapter that opens, among those that match `name` if there is one. Naming a software adapter allows it.
+    pub fn open(name: Option<&str>, allow_software: bool) -> Result<Self> {
+        open_best(name, allow_software).map(|opened| opened.gpu)
+    }
+}
+
+/// As [`Gpu::open`], with the failures on the way.
+pub(crate) fn open_best(name: Option<&str>, allow_software: bool) -> Result<Opened> {
+    let slots = slots()?;
+    let places = candidates(&adapters(), name, allow_software)?;
+    let (gpu, refusals) = first_success(places.into_iter().map(|place| slots[place].device()))?;
+    Ok(Opened { gpu, refusals })
+}
+
+/// The first attempt that succeeds with the failures before it, or else all the failures as one error.
+pub(super) fn first_success<T>(attempts: impl Iterator<Item = Result<T>>) -> Result<(T, Vec<String>)> {
+    let mut failures = Vec::new();
+    for attempt in attempts {
+        match attempt {
+            Ok(success) => return Ok((success, failures)),
+            Err(error) => failures.push(error.to_string()),
+        }
+    }
+    Err(Error::Device(failures.join("; ")))
+}
+
+impl Slot {
+    pub fn new(adapter: wgpu::Adapter) -> Self {
+        Self { description: Adapter::describe(adapter.get_info()), adapter, device: Mutex::default() }
+    }
+
+    /// This adapter's device, which is opened on first use and again after a loss.
+    pub fn device(&self) -> Result<Gpu> {
+        let mut kept = self.device.lock().unwrap_or_else(PoisonError::into_inner);
+        let gpu = match kept.take().filter(Gpu::is_sound) {
+            Some(gpu) => gpu,
+            None => Gpu::new(&self.adapter, limits::to_request(&self.adapter.limits()))?,
+        };
+        HAS_OPENED.store(true, Ordering::Relaxed);
+        Ok(kept.insert(gpu).clone())
+    }
+}
+
+/// Starting the drivers is slow, and some print as they start, so it happens once.
+fn slots() -> Result<&'static [Slot]> {
+    static SLOTS: LazyLock<Vec<Slot>> = LazyLock::new(start);
+    // This fails if the drivers have an owner already.
+    _ = OWNER.compare_exchange(0, std::process::id(), Ordering::SeqCst, Ordering::SeqCst);
+    check_owner()?;
+    Ok(&SLOTS)
+}
+
+fn start() -> Vec<Slot> {
+    if wgpu::Instance::enabled_backend_features().is_empty() {
+        return Vec::new();
+    }
+    let mut descriptor = wgpu::InstanceDescriptor::new_without_display_handle();
+    descriptor.flags = wgpu::InstanceFlags::empty();
+    // No memory budget is set. On Vulkan it would hold uploads to the 256 MiB window that many cards show the host,
+    // and lose the device at the first larger one.
+    let instance = wgpu::Instance::new(descriptor.with_env());
+    let mut found = pollster::block_on(instance.enumerate_adapters(wgpu::Backends::all()));
+    found.retain(|adapter| adapter.get_downlevel_capabilities().flags.contains(wgpu::DownlevelFlags::COMPUTE_SHADERS));
+    found.sort_by_key(|adapter| rank_and_kind(adapter.get_info().device_type).0);
+    found.into_iter().map(Slot::new).collect()
+}
+
+/// The best adapter, for a device that is not the process's own.
+#[cfg(test)]
+pub(super) fn best_adapter() -> Result<&'static wgpu::Adapter> {
+    Ok(&slots()?[candidates(&adapters(), None, true)?[0]].adapter)
+}
