@@ -6,7 +6,7 @@ use super::explicit::Explicit;
 use super::spectrum::{self, SpectrumMethod};
 use super::system::System;
 use super::{lanczos, rotation};
-use crate::backend::gpu::{Gpu, GpuBackend};
+use crate::backend::gpu::{self, Gpu, GpuBackend};
 use crate::backend::{Backend, cpu};
 use crate::error::{Result, ensure};
 use crate::problem::{Parts, Problem};
@@ -70,6 +70,20 @@ impl Prepared {
         };
         Ok(&mut **slot.insert(backend))
     }
+
+    /// A forked child must leave its parent's buffers alone.
+    fn forget_gpu(&mut self) {
+        let backend = self.backends[Device::Gpu as usize].take();
+        if gpu::is_inherited() {
+            std::mem::forget(backend);
+        }
+    }
+}
+
+impl Drop for Prepared {
+    fn drop(&mut self) {
+        self.forget_gpu();
+    }
 }
 
 impl Plan {
@@ -99,8 +113,14 @@ impl Plan {
 
     pub fn forget_gpu(&mut self) {
         for prepared in [Some(&mut self.given), self.rotated.as_mut()].into_iter().flatten() {
-            prepared.backends[Device::Gpu as usize] = None;
+            prepared.forget_gpu();
         }
+    }
+
+    /// Whether the operator has been sent to a GPU.
+    pub fn is_on_gpu(&self) -> bool {
+        let has_backend = |prepared: &Prepared| prepared.backends[Device::Gpu as usize].is_some();
+        has_backend(&self.given) || self.rotated.as_ref().is_some_and(has_backend)
     }
 
     /// The system that an attempt runs on, with everything it needs in place.

@@ -63,7 +63,7 @@ fn a_small_problem_starts_no_driver() {
 /// A solver whose problem is worth a GPU, and which has already found this one.
 fn holding(gpu: &Gpu, backend: Backend) -> (Solver, Array) {
     let (builder, y) = problem(1 << 16, 2.0, 7);
-    let mut solver = informed(builder).backend(backend).build().unwrap();
+    let mut solver = informed(builder).backend(backend).threads(1).build().unwrap();
     solver.state.gpu = GpuSlot::Open(gpu.clone());
     (solver, y)
 }
@@ -91,6 +91,26 @@ fn a_device_lost_in_mid_solve_is_an_error_or_hands_over_to_the_cpu() {
             (_, outcome) => assert_the_cpu_took_over(outcome, &gpu, "failed"),
         }
     }
+}
+
+/// No other test here may solve on the process's own device, whose pipelines this one counts.
+#[test]
+fn later_solves_open_no_device_and_a_lost_one_is_replaced() {
+    let Some(doomed) = Gpu::for_tests() else { return };
+    let (builder, y) = problem(256, 2.0, 1);
+    let build = || informed(builder.clone()).backend(Backend::Gpu).build().unwrap();
+    let mut first = build();
+    first.state.gpu = GpuSlot::Open(doomed.clone());
+    let expected = first.solve(&y).unwrap().x;
+    doomed.destroy();
+    assert!(first.solve(&y).unwrap().x == expected);
+
+    let GpuSlot::Open(kept) = first.state.gpu.clone() else { panic!("the solver has no device") };
+    let (pipelines, mut second) = (kept.pipelines_built(), build());
+    drop(first);
+    assert!(second.solve(&y).unwrap().x == expected);
+    assert!(matches!(&second.state.gpu, GpuSlot::Open(gpu) if gpu.is_same_device(&kept)));
+    assert_eq!(kept.pipelines_built(), pipelines);
 }
 
 #[test]
