@@ -12,6 +12,7 @@ struct Args {
 
 const DOT = 0u;
 const UNSCALED_DISTANCE = 2u;
+const MAGNITUDE = 3u;
 const LANES = vec4u(0u, 1u, 2u, 3u);
 
 @group(0) @binding(10) var<storage, read_write> sums: array<f32>;
@@ -24,8 +25,9 @@ fn addend(measure: u32, origin: u32, chunk: u32) -> f32 {
     if kind == UNSCALED_DISTANCE {
         gap /= entrywise_chunk(chunk, args.len);
     }
+    let squares = select(gap * gap, a * b, kind == DOT);
     // The padding after a column may hold anything.
-    let terms = select(vec4f(), select(gap * gap, a * b, kind == DOT), 4u * chunk + LANES < vec4u(args.reals));
+    let terms = select(vec4f(), select(squares, abs(a), kind == MAGNITUDE), 4u * chunk + LANES < vec4u(args.reals));
     return (terms.x + terms.y) + (terms.z + terms.w);
 }
 

@@ -54,7 +54,7 @@ pub(crate) trait Estimator {
     /// What it believes, with every parameter set.
     type Model;
 
-    /// Queues the posterior for this belief.
+    /// Queues the posterior for this belief. It may wait for the back end, so no ticket may be left to redeem.
     fn estimate(&mut self, backend: &mut dyn Backend, belief: Belief<'_>, outputs: Outputs) -> Result<()>;
 
     /// An active column's scalars, from the first fetch after the estimate.

@@ -4,6 +4,7 @@ use crate::columns::Columns;
 use crate::error::{Result, ensure};
 use crate::operator::Operator;
 use crate::operator::basis::Basis;
+use crate::operator::places::{checked_len, text};
 use crate::prior::Prior;
 
 #[derive(Clone, Debug)]
@@ -14,6 +15,8 @@ pub(crate) struct Problem {
     /// σ², unless it is to be learned.
     pub noise_variance: Option<f64>,
     pub basis: Option<(Basis, (usize, usize))>,
+    /// That of x, if the caller gave it. Once validated, the operator has it instead.
+    pub shape: Option<Vec<usize>>,
     pub real_signal: bool,
     /// Those of AAᴴ, if the caller knows them.
     pub eigenvalues: Option<Vec<f64>>,
@@ -33,6 +36,7 @@ impl Problem {
             prior: Prior::default(),
             noise_variance: None,
             basis: None,
+            shape: None,
             real_signal: false,
             eigenvalues: None,
         }
@@ -54,6 +58,20 @@ impl Problem {
         if let Some(eigenvalues) = &self.eigenvalues {
             check_eigenvalues(eigenvalues, (rows, columns))?;
         }
+        if let Some(shape) = self.shape.take() {
+            ensure!(
+                checked_len(&shape, "the shape")? == columns,
+                "a shape of {} does not have the {columns} entries that the operator takes",
+                text(&shape)
+            );
+            self.operator = self.operator.reshaped(&shape, self.operator.output_shape())?;
+        }
+        ensure!(
+            self.basis.is_none() || !self.prior.profile().is_filter,
+            "the {} prior works on x itself, so leave out the basis",
+            self.prior.name()
+        );
+        self.prior.filter(&self.signal_shape(), 1)?;
         if let Some((basis, (height, width))) = self.basis {
             ensure!(
                 height.checked_mul(width) == Some(columns),

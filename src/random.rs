@@ -18,6 +18,7 @@ pub(crate) enum Stream {
     Simulation = 4,
     Mixing,
     HeldOut,
+    Divergence,
 }
 
 pub(crate) fn generator(seed: u64, stream: Stream) -> Generator {

@@ -13,6 +13,7 @@ from ._inputs import Array
 from ._pickling import Versioned
 
 Denoiser: TypeAlias = Callable[[NDArray[np.float64], NDArray[np.float64]], tuple[ArrayLike, ArrayLike]]
+Filter: TypeAlias = Callable[[Array, float], ArrayLike]
 
 
 class Prior(Versioned):
@@ -28,10 +29,12 @@ class Prior(Versioned):
     - nonnegative: density, variance
     - bpsk, qpsk, psk8, qam16, qam64, qam256: none
     - discrete: the lists values and probabilities
+    - image: method="sliding" or "nonlocal"; it needs the shape of x
     """
 
     _inner: _native.Prior
     _custom: tuple[Denoiser, float, float] | None = None
+    _filter: Filter | None = None
 
     def __init__(self, name: str = "gaussian-mixture", **parameters: ArrayLike | None) -> None:
         family, _, written = _inputs.text(name, "a prior").partition(":")
@@ -49,6 +52,20 @@ class Prior(Versioned):
             raise TypeError(f"the denoiser must be callable, not {type(denoise).__name__}")
         prior = cls.__new__(cls)
         prior._restore({"custom": (denoise, _inputs.real(mean, "mean"), _inputs.real(variance, "variance"))})
+        return prior
+
+    @classmethod
+    def denoiser(cls, denoise: Filter) -> Prior:
+        """The prior that a denoiser of your own stands for, when that returns only an estimate. It runs on the CPU.
+
+        `denoise(noisy, variance)` gets x plus white Gaussian noise of that variance in each entry, in the shape of x
+        and in your units. It is called twice an iteration, the first time to measure its divergence. It may be random
+        or keep state: the result is an estimate that it gave.
+        """
+        if not callable(denoise):
+            raise TypeError(f"the denoiser must be callable, not {type(denoise).__name__}")
+        prior = cls.__new__(cls)
+        prior._restore({"denoiser": denoise})
         return prior
 
     @classmethod
@@ -82,6 +99,8 @@ class Prior(Versioned):
         return str(self._inner)
 
     def __repr__(self) -> str:
+        if self._filter is not None:
+            return f"Prior.denoiser({self._filter!r})"
         return f"Prior({str(self)!r})" if self._custom is None else f"Prior.custom({self._custom[0]!r})"
 
     def __eq__(self, other: object) -> bool:
@@ -91,11 +110,19 @@ class Prior(Versioned):
         return hash(str(self))
 
     def _state(self) -> dict[str, Any]:
+        if self._filter is not None:
+            return {"denoiser": self._filter}
         return {"text": str(self)} if self._custom is None else {"custom": self._custom}
 
     def _restore(self, state: dict[str, Any]) -> None:
         if "text" in state:
             self._inner = _native.Prior(state["text"])
+            return
+        if "denoiser" in state:
+            estimate = self._filter = state["denoiser"]
+            self._inner = _native.Prior.denoiser(
+                lambda noisy, variance: _inputs.numeric(estimate(noisy, variance), "the denoiser's estimate")
+            )
             return
         denoise, mean, variance = self._custom = state["custom"]
 

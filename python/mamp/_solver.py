@@ -26,7 +26,7 @@ class Options(TypedDict, total=False):
     """The keyword options of `solve` and `Solver`. None is the default."""
 
     basis: str | None
-    shape: int | tuple[int, int] | None
+    shape: int | tuple[int, ...] | None
     real_signal: bool | None
     precision: str | None
     adapter: str | None
@@ -46,7 +46,7 @@ _CHECKS: dict[str, Callable[[Any, str], object]] = {
     **dict.fromkeys(["noise_variance", "tolerance"], _inputs.real),
     "real_signal": _inputs.flag,
     "eigenvalues": lambda value, what: _inputs.real_vector(value, what).copy(),
-    "shape": lambda value, _: _inputs.image_shape(value),
+    "shape": lambda value, _: _inputs.sides(value, "the shape"),
 }
 
 
@@ -70,14 +70,17 @@ class Solver(Versioned):
         if unknown := sorted(given.keys() - _CHECKS.keys()):
             raise TypeError(f"there is no option {unknown[0]!r}; the options are {', '.join(sorted(_CHECKS))}")
         checked = {name: _CHECKS[name](value, name) for name, value in given.items() if value is not None}
-        if "shape" in checked and "basis" not in checked:
-            raise ValueError("shape is that of x in a basis, so it needs basis too")
+        prior = as_prior(prior)
+        if "shape" in checked and "basis" in checked:
+            checked["shape"] = _inputs.image_shape(checked["shape"])
+        elif "shape" in checked and prior.name not in ("image", "denoiser"):
+            raise ValueError("shape is that of x in a basis, so it needs basis too, or the prior image or a denoiser")
         operator = Operator(A)
         if "basis" in checked and len(operator.signal_shape) == 2:
             checked.setdefault("shape", operator.signal_shape)
         if operator._built.takes_real_signals and not checked.setdefault("real_signal", True):
             raise ValueError("real_signal is False, but the operator takes a real x only")
-        self._restore({"operator": operator, "prior": as_prior(prior), "options": checked})
+        self._restore({"operator": operator, "prior": prior, "options": checked})
 
     def solve(
         self, y: ArrayLike, *, truth: ArrayLike | None = None, callback: Callable[[Progress], object] | None = None
@@ -114,7 +117,8 @@ class Solver(Versioned):
     def _report(self, fields: dict[str, Any]) -> dict[str, Any]:
         return fields | {
             "priors": tuple(
-                self._prior if prior.name == "custom" else Prior._wrap(prior) for prior in fields["priors"]
+                self._prior if prior.name in ("custom", "denoiser") else Prior._wrap(prior)
+                for prior in fields["priors"]
             ),
             "warnings": tuple(fields["warnings"]),
             "notes": tuple(fields["notes"]),
@@ -161,12 +165,13 @@ def solve(
         prior: A `Prior` or its text. The default is a Gaussian mixture.
         noise_variance: σ², per complex entry for complex data.
         algorithm: "auto", "oa-gd-mamp", "cr-gd-mamp", "momentum-mamp", "vamp", "cg-vamp", "ws-cg-vamp", "gd-mamp",
-            "amp", "utamp", "camp" or "ep".
+            "amp", "utamp", "camp", "ep" or "admm".
         backend: "auto", "cpu" or "gpu".
         truth: The true x, for reporting the MSE and bit errors and nothing else.
         callback: Called with a `Progress` after each iteration. Returning True stops the solve.
         basis: "dct", "haar" or "db4": the prior is that of the coefficients of x in this basis.
-        shape: With a basis, the (height, width) of x as an image. x stays flat, in row-major order.
+        shape: The (height, width) of x as an image, for a basis, the image prior or a denoiser; the last two take
+            (height, width, 3) in colour. x stays flat, in row-major order.
             An operator that knows its `signal_shape` makes it unnecessary.
         real_signal: Whether x is real although A or y is complex.
         precision: "auto", "f32" or "f64", for the iteration's vectors.
@@ -176,7 +181,7 @@ def solve(
         max_iterations: The most iterations of one attempt.
         tolerance: The relative change in the error variance that counts as settled. Zero runs every iteration.
         damping_length: How many estimates a memory algorithm damps over.
-        inner_steps: Conjugate-gradient steps in an iteration of ws-cg-vamp.
+        inner_steps: Conjugate-gradient steps in an iteration of ws-cg-vamp or admm.
         threads: CPU threads, by default all. Results do not depend on it.
         seed: Of the probes that estimate a spectrum.
 

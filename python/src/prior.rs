@@ -1,9 +1,9 @@
 //! Priors, among them those that a Python denoiser stands for.
 
-use crate::arrays::fill;
+use crate::arrays::{copy_array, fill, into_numpy};
 use crate::errors::{call_back, exception, parse};
-use mamp::{CallbackError, Complex64, Denoiser};
-use numpy::PyArray1;
+use mamp::{Array, CallbackError, Complex64, Denoiser};
+use numpy::{PyArray1, PyUntypedArray};
 use pyo3::prelude::*;
 
 #[pyclass(frozen, module = "mamp._native")]
@@ -19,6 +19,19 @@ impl Prior {
     #[staticmethod]
     fn custom(denoise: Py<PyAny>, mean: f64, variance: f64) -> PyResult<Self> {
         mamp::Prior::custom(Function { denoise, moments: (mean, variance) }).map(Self).map_err(exception)
+    }
+
+    #[staticmethod]
+    fn denoiser(denoise: Py<PyAny>) -> Self {
+        Self(mamp::Prior::denoiser(move |noisy: &Array, variance| {
+            let mut estimate = None;
+            call_back(|py| {
+                let returned = denoise.bind(py).call1((into_numpy(py, noisy.clone())?, variance))?;
+                estimate = Some(copy_array(returned.cast::<PyUntypedArray>()?)?);
+                Ok(())
+            })?;
+            Ok(estimate.expect("the call has succeeded"))
+        }))
     }
 
     #[getter]

@@ -37,6 +37,7 @@ fn with_option(builder: SolverBuilder, name: &str, value: &Bound<'_, PyAny>) -> 
             let (basis, shape): (String, (usize, usize)) = value.extract()?;
             builder.basis(parse(&basis)?, shape)
         }
+        "shape" => builder.shape(value.extract::<Vec<usize>>()?),
         "real_signal" => builder.real_signal(value.extract()?),
         "max_iterations" => builder.max_iterations(value.extract()?),
         "tolerance" => builder.tolerance(value.extract()?),

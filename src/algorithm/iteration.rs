@@ -67,6 +67,8 @@ pub(crate) struct Record {
     pub reaches_lmmse_variance: bool,
     /// Whether it solves for the LMMSE estimate to within rounding.
     pub reaches_lmmse_estimate: bool,
+    /// Whether the variance of r is a level that it lowers by a schedule, and not a measure of r's error.
+    pub anneals: bool,
     /// What to tell the caller when it fails, if that is always the same.
     pub remedy: Option<&'static str>,
 }
@@ -82,6 +84,7 @@ impl Record {
             has_memory: false,
             reaches_lmmse_variance: false,
             reaches_lmmse_estimate: true,
+            anneals: false,
             remedy: None,
         }
     }

@@ -1,6 +1,7 @@
 //! The algorithms, each written once over the back end, and their register. One file holds one algorithm's iteration
 //! and its [`Record`].
 
+mod admm;
 mod amp;
 pub(crate) mod batch;
 mod camp;
@@ -68,4 +69,6 @@ register! {
     /// Expectation propagation: VAMP with a variance for each entry, and a matrix inverse each iteration. For
     /// small problems, on the CPU.
     Ep = "ep" => ep::RECORD,
+    /// Plug-and-play ADMM, for pictures under an A that does not mix them. Its predicted error is not calibrated.
+    Admm = "admm" => admm::RECORD,
 }

@@ -7,12 +7,14 @@
 
 pub(crate) mod cpu;
 pub(crate) mod gpu;
+pub(crate) mod patches;
 #[cfg(test)]
 mod tests;
 
 use crate::error::Result;
 use crate::operator::chain::Chain;
 use crate::prior::column::Observed;
+use crate::prior::filter::Filter;
 use crate::prior::model::Model;
 
 /// What a back end is built from. It stays fixed over any number of solves.
@@ -78,6 +80,15 @@ pub(crate) enum Measure {
     Distance(Vector, Vector),
     /// Σ ((a − b)/d)² over signals, with d from [`Layout::scales`].
     UnscaledDistance(Vector, Vector),
+    /// Σ |a|.
+    Magnitude(Vector),
+}
+
+impl Measure {
+    pub fn side(self) -> Side {
+        let (Self::Dot(a, _) | Self::Distance(a, _) | Self::UnscaledDistance(a, _) | Self::Magnitude(a)) = self;
+        a.side
+    }
 }
 
 /// The most measures in one call of [`Backend::measure`].
@@ -113,6 +124,18 @@ pub(crate) struct Denoise<'a> {
     pub models: &'a [Model],
     /// Whether to sum [`Model::add_statistics`] as well.
     pub learn: bool,
+}
+
+/// One denoising by a filter, from a signal to another.
+pub(crate) struct Filtering<'a> {
+    /// The same over the back end's life.
+    pub filter: &'a Filter,
+    pub input: Vector,
+    pub output: Vector,
+    /// The noise variance of each real, per column.
+    pub variances: &'a [f64],
+    /// What one of the solver's units is in the caller's, per column.
+    pub units: &'a [f64],
 }
 
 /// The places of a denoising's sums in its [`Ticket`]. Each runs over all the reals of a column.
@@ -226,6 +249,9 @@ pub(crate) trait Backend: Send {
 
     /// Queues a denoising. The ticket is laid out as in [`sums`].
     fn denoise(&mut self, request: &Denoise<'_>) -> Ticket;
+
+    /// Queues a denoising that gives the estimate alone.
+    fn filter(&mut self, request: &Filtering<'_>);
 
     /// Waits, and replaces the contents of `fetched` by the sums queued since the last fetch.
     fn fetch(&mut self, fetched: &mut Vec<f64>) -> Result<()>;

@@ -5,7 +5,7 @@ use crate::solver::options::{Backend, DEFAULT_TOLERANCE, Options, Precision, Spe
 
 /// The names that `--algorithm` takes, for its help.
 pub(super) const ALGORITHMS: &str =
-    "auto, oa-gd-mamp, cr-gd-mamp, momentum-mamp, vamp, cg-vamp, ws-cg-vamp, gd-mamp, amp, utamp, camp or ep";
+    "auto, oa-gd-mamp, cr-gd-mamp, momentum-mamp, vamp, cg-vamp, ws-cg-vamp, gd-mamp, amp, utamp, camp, ep or admm";
 
 #[derive(Clone, clap::Args)]
 #[command(next_help_heading = "How to solve")]
@@ -22,7 +22,7 @@ pub(super) struct Method {
     /// auto, exact, or estimate (from products alone)
     #[arg(long, default_value = "auto")]
     pub spectrum: SpectrumMethod,
-    /// The most iterations [default: 3000; 400 for vamp, gd-mamp and ep; 60 for cg-vamp]
+    /// The most iterations [default: 3000; 400 for vamp, gd-mamp and ep; 60 for cg-vamp; 200 for admm]
     #[arg(long, value_name = "T")]
     pub max_iterations: Option<usize>,
     /// The relative change in the error variance that counts as settled; 0 runs every iteration
@@ -31,7 +31,7 @@ pub(super) struct Method {
     /// How many estimates to damp over, 1 to 8 [default: 3; 5 for momentum-mamp and ws-cg-vamp]
     #[arg(long, value_name = "L")]
     pub damping_length: Option<usize>,
-    /// Conjugate-gradient steps in an iteration of ws-cg-vamp
+    /// Conjugate-gradient steps in an iteration of ws-cg-vamp or admm
     #[arg(long, default_value_t = 3, value_name = "I")]
     pub inner_steps: usize,
     /// CPU threads [default: all]

@@ -115,6 +115,7 @@ impl Problem {
             prior: self.prior.clone(),
             noise_variance: self.noise_variance,
             basis: self.basis.map(|basis| (basis, (height, width))),
+            shape: self.shape.filter(|_| self.prior.profile().is_filter).map(|_| vec![height, width]),
             real_signal: self.real_signal,
             eigenvalues: self.eigenvalues.clone(),
             operator: self.operator.clone(),

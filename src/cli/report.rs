@@ -94,7 +94,8 @@ pub(super) fn summary(problem: &Problem, solutions: &[Solution]) -> String {
     };
     text.extend(first.report.notes.iter().map(|note| format!("{note}\n")));
 
-    let is_picture = problem.shape.is_some() && problem.basis.is_some();
+    let is_picture = problem.shape.is_some() && problem.basis.is_some()
+        || problem.prior.profile().is_filter && !problem.is_complex();
     let measured =
         problem.truth.as_ref().map_or("", |_| if is_picture { "         MSE      PSNR" } else { "         MSE" });
     text += &format!(

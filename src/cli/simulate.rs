@@ -40,7 +40,7 @@ pub(super) struct Simulate {
     /// Measure this PNG or JPEG picture in place of a random signal
     #[arg(long, value_name = "FILE", conflicts_with_all = ["n", "shape", "trials"])]
     image: Option<PathBuf>,
-    /// x is sparse in this basis: dct, haar or db4 [default for an image: db4]
+    /// x is sparse in this basis: dct, haar or db4 [default for an image: db4, unless the prior is image]
     #[arg(long)]
     basis: Option<Basis>,
     /// The shape of x as an image
@@ -88,7 +88,9 @@ impl Simulate {
         ensure!(self.trials > 0, "--trials must be at least 1");
         let experiment = Experiment::new((n, self.m), self.kappa, self.snr_db, self.transform, self.prior.as_ref())?;
         crate::memory::reserve_check(96 * n.max(experiment.m) as u128 * self.trials as u128, "this many trials")?;
-        let basis = self.basis.or(image.is_some().then_some(Basis::Db4));
+        let is_filter = experiment.prior.profile().is_filter;
+        ensure!(!is_filter || image.is_some(), "no signal can be drawn from the image prior: give --image FILE");
+        let basis = self.basis.or((image.is_some() && !is_filter).then_some(Basis::Db4));
         let seeds = |count: usize| trial_seeds(self.seed, count);
 
         let (truth, noise_variance, prior) = match image {
@@ -106,7 +108,7 @@ impl Simulate {
                 (x, experiment.noise_variance(), experiment.prior.clone())
             }
         };
-        let matrix = experiment.matrix(self.seed, basis.is_some());
+        let matrix = experiment.matrix(self.seed, basis.is_some() || is_filter);
         let operator = matrix.operator()?;
         let y = measure(&operator, &truth, noise_variance, &seeds(truth.values().len() / n))?;
         let problem = Problem {

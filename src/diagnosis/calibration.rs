@@ -12,6 +12,14 @@ pub(super) fn objection(case: &Case<'_>) -> Option<String> {
     if case.has_alike_columns {
         return Some("many columns of A are nearly alike, so the error may be well above the predicted one".into());
     }
+    if case.leaves_pictures_unmixed {
+        let warning = "A does not mix this signal, as a mask, a blur or MRI does not, so the error may be well above \
+                       the predicted one";
+        return Some(warning.into());
+    }
+    if case.algorithm.anneals {
+        return Some("no theory gives the error of admm, so it may be well above the predicted one".into());
+    }
     let kurtosis =
         case.evidence.cross_talk_kurtosis.filter(|&kurtosis| !mixing::is_gaussian(kurtosis, case.evidence.reals))?;
     Some(format!(

@@ -10,6 +10,8 @@ use crate::recursion::spectrum::Spectrum;
 pub(super) const ROUNDING: f64 = 1e-10;
 /// The residual's mean lies between σ²(M/N − α) and σ²M/N. It may be this many times their sum.
 const RESIDUAL_ALLOWANCE: f64 = 0.65;
+/// Under a filter it may be this many times more: a filter is biased, and a learned σ² leaves errors in A out.
+const FILTER_ALLOWANCE: f64 = 3.0;
 /// A weighted χ² stays below twice its mean and this.
 const CHI_SQUARED_TAIL: f64 = 24.0;
 /// The degrees of freedom, over N, that an estimated spectrum may overlook.
@@ -36,6 +38,10 @@ pub(crate) struct Case<'a> {
     pub is_gaussian: bool,
     /// Whether many columns of A have a close likeness in another.
     pub has_alike_columns: bool,
+    /// Whether the prior is a denoiser of whole signals, which need not be Bayesian.
+    pub is_filter: bool,
+    /// As in [`System`](crate::prepare::system::System).
+    pub leaves_pictures_unmixed: bool,
     /// Whether y was all zeros.
     pub is_silent: bool,
 }
@@ -61,6 +67,7 @@ impl Case<'_> {
         let ratio = self.spectrum.ratio;
         let usual = RESIDUAL_ALLOWANCE * (ratio + self.freedom()) + self.sampling_allowance() * ratio.sqrt();
         let exact = 2.0 * self.freedom() + CHI_SQUARED_TAIL / self.evidence.reals + OVERLOOKED_FREEDOM;
+        let usual = if self.is_filter { FILTER_ALLOWANCE * usual } else { usual };
         noise * if self.is_exact() { exact.min(usual) } else { usual } + ROUNDING * self.state.energy
     }
 

@@ -37,6 +37,8 @@ fn verdict(change: fn(&mut Evidence, &mut Column, &mut f64)) -> Verdict {
         is_power_stated: true,
         is_gaussian: false,
         has_alike_columns: false,
+        is_filter: false,
+        leaves_pictures_unmixed: false,
         is_silent: false,
     })
 }

@@ -96,7 +96,8 @@ fn is_stated_noise_too_large(case: &Case<'_>) -> bool {
 }
 
 fn is_stated_noise_unchecked(case: &Case<'_>) -> bool {
-    !case.state.noise.is_learned && case.spare_reals() < NO_FREEDOM * case.evidence.reals
+    // Under a filter the variance of r is measured, and the predicted error rests on that.
+    !case.state.noise.is_learned && !case.is_filter && case.spare_reals() < NO_FREEDOM * case.evidence.reals
 }
 
 fn weak_y(case: &Case<'_>) -> Option<String> {

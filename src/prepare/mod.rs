@@ -7,6 +7,7 @@ mod constant;
 pub(crate) mod explicit;
 pub(crate) mod host_products;
 mod lanczos;
+mod picture_mixing;
 pub(crate) mod plan;
 mod reduction;
 pub(crate) mod right_hand_side;

@@ -5,7 +5,7 @@ use super::constant::Constant;
 use super::explicit::Explicit;
 use super::spectrum::{self, SpectrumMethod};
 use super::system::System;
-use super::{lanczos, rotation};
+use super::{lanczos, picture_mixing, rotation};
 use crate::backend::gpu::{self, Gpu, GpuBackend};
 use crate::backend::{Backend, cpu};
 use crate::error::{Result, ensure};
@@ -15,6 +15,8 @@ use faer::Mat;
 
 /// The least σ²/v for which a spectrum is estimated when that is not known ahead.
 const UNKNOWN_NOISE: f64 = 1e-4;
+/// The same where the spectrum only sets a denoiser's level.
+const PICTURE_NOISE: f64 = 0.03;
 
 /// Where vectors live.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -91,13 +93,17 @@ impl Plan {
     pub fn new(problem: &Problem, parts: Parts, on_host: bool) -> Result<Self> {
         // A Gaussian prior is indifferent to the shape of A, and given eigenvalues are those of A as it stands.
         let may_change = !problem.prior.profile().is_gaussian && problem.eigenvalues.is_none();
-        let allowed = Balance { mean: may_change && !on_host, columns: may_change };
+        let is_filter = problem.prior.profile().is_filter;
+        let allowed = Balance { mean: may_change && !on_host, columns: may_change && !is_filter };
         ensure!(
             problem.eigenvalues.is_none() || parts.signal == 2 || !problem.operator.is_complex(),
             "a real signal under a complex operator has other eigenvalues than AAᴴ: leave them out"
         );
-        let system = System::prepare(&problem.operator, parts, allowed)?;
-        Ok(Self { parts, given: Prepared::new(system), rotated: None, products: 0 })
+        let mut system = System::prepare(&problem.operator, parts, allowed)?;
+        system.leaves_pictures_unmixed =
+            is_filter && !picture_mixing::mixes_pictures(&system.layout.chain, &problem.signal_shape())?;
+        let products = if is_filter { picture_mixing::PRODUCTS } else { 0 };
+        Ok(Self { parts, given: Prepared::new(system), rotated: None, products })
     }
 
     pub fn system(&self) -> &System {
@@ -106,7 +112,7 @@ impl Plan {
 
     /// σ² in the solver's units, if that does not depend on y.
     pub fn stated_noise(&self, problem: &Problem) -> Option<f64> {
-        let variance = problem.noise_variance.filter(|_| !problem.prior.unknowns().any())?;
+        let variance = problem.noise_variance.filter(|_| problem.prior.states_power())?;
         let unit = problem.prior.natural_units(self.parts.signal).unit;
         Some(((variance / self.parts.measurement as f64).sqrt() * self.system().gain / unit).powi(2))
     }
@@ -125,7 +131,8 @@ impl Plan {
 
     /// The system that an attempt runs on, with everything it needs in place.
     pub fn ready(&mut self, problem: &Problem, request: &Request<'_>) -> Result<&mut Prepared> {
-        let rho = self.stated_noise(problem).unwrap_or(UNKNOWN_NOISE).max(1e-8);
+        let unknown = if self.system().leaves_pictures_unmixed { PICTURE_NOISE } else { UNKNOWN_NOISE };
+        let rho = self.stated_noise(problem).unwrap_or(unknown).max(1e-8);
         let prepared = match &mut self.rotated {
             _ if !request.diagonal || self.given.system.layout.eigenvalues.is_some() => &mut self.given,
             Some(rotated) => rotated,

@@ -66,11 +66,15 @@ impl RightHandSide {
         {
             (centre, energy) = (mean, if left > 1e-28 * energy { left } else { 0.0 });
         }
-        let is_trivial = energy == 0.0 && prior.unknowns().variances;
+        let is_filter = prior.profile().is_filter;
+        let is_trivial = energy == 0.0 && (prior.unknowns().variances || is_filter);
         let symmetric = system.layout.bands.len() > 2;
         let guess =
             prior.first_guess(centre, if energy > 0.0 { power(energy) } else { 1.0 }, system.ratio(), symmetric);
         let mut units = guess.natural_units(signal.parts);
+        if is_filter && energy > 0.0 {
+            units.unit = (power(energy) / signal.parts as f64).sqrt();
+        }
         match constant {
             Some(constant) if units.offset != Complex64::ZERO => constant.subtract(&mut y, units.offset, signal.parts),
             _ => units.offset = Complex64::ZERO,

@@ -36,6 +36,8 @@ pub(crate) struct System {
     pub mass: Option<f64>,
     /// Whether many columns of A have a close likeness in another.
     pub is_coherent: bool,
+    /// Whether x is a picture, or the like, whose errors A does not turn into white noise.
+    pub leaves_pictures_unmixed: bool,
     /// What was done to A, for people to read.
     pub notes: Vec<String>,
 }
@@ -86,6 +88,7 @@ impl System {
             multiplicity: 1,
             mass: None,
             is_coherent: false,
+            leaves_pictures_unmixed: false,
             notes: Vec::new(),
             layout: Layout { bands: vec![0, chain.signal.len], chain, eigenvalues: None, scales: None },
         }

@@ -5,12 +5,14 @@ pub(crate) mod constellation;
 pub(crate) mod custom;
 pub(crate) mod entrywise;
 pub(crate) mod family;
+pub(crate) mod filter;
 mod fit;
 pub(crate) mod law;
 pub(crate) mod learn;
 pub(crate) mod mixture;
 pub(crate) mod model;
 pub(crate) mod parameters;
+pub(crate) mod probed;
 pub(crate) mod quadrature;
 mod statement;
 #[cfg(test)]

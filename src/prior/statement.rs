@@ -4,13 +4,16 @@ use super::constellation::Constellation;
 use super::custom::Denoiser;
 use super::family::bernoulli_gaussian::BernoulliGaussian;
 use super::family::custom::ByDenoiser;
+use super::family::denoiser::ByEstimate;
 use super::family::gaussian_mixture::{DEFAULT_COMPONENTS, GaussianMixture};
 use super::family::interface::{Family, Profile};
+use super::filter::Filter;
 use super::mixture::MAX_LEARNED_COMPONENTS;
 use super::model::Model;
 use super::parameters::{Parameters, Unknowns, normalised};
 use super::units::Units;
-use crate::error::{Result, ensure};
+use crate::array::Array;
+use crate::error::{CallbackError, Result, ensure};
 use num_complex::Complex64;
 use std::sync::Arc;
 
@@ -30,6 +33,7 @@ const MAX_COMPONENTS: usize = 256;
 /// | `nonnegative` | `density`; `variance`, the mean square of the non-zero entries |
 /// | `bpsk`, `qpsk`, `psk8`, `qam16`, `qam64`, `qam256` | none: they have unit power |
 /// | `discrete` | the lists `values` and `probabilities` |
+/// | `image` | `method`, which is `sliding` or `nonlocal`; it needs the [shape](crate::SolverBuilder::shape) of x |
 ///
 /// ```
 /// let sparse: mamp::Prior = "bernoulli-gaussian:density=0.1".parse()?;
@@ -77,6 +81,18 @@ impl Prior {
         Ok(Self::unset(ByDenoiser(Arc::new(denoiser))))
     }
 
+    /// The prior that a denoiser of your own stands for, when that gives only an estimate. It runs on the CPU.
+    ///
+    /// `denoise(noisy, variance)` gets x plus white Gaussian noise of that variance in each entry, in the
+    /// [shape](crate::SolverBuilder::shape) of x and in your units. It is called twice an iteration, the first time to
+    /// measure its divergence. It may be random or keep state: the solution is an estimate that it gave.
+    pub fn denoiser<F>(denoise: F) -> Self
+    where
+        F: Fn(&Array, f64) -> std::result::Result<Array, CallbackError> + Send + Sync + 'static,
+    {
+        Self::unset(ByEstimate(Arc::new(denoise)))
+    }
+
     /// The family's name, as it is written in a prior's text.
     pub fn name(&self) -> &'static str {
         self.profile().name
@@ -105,6 +121,16 @@ impl Prior {
             means: means && self.stated.means.is_none(),
             variances: variances && self.stated.variances.is_none(),
         }
+    }
+
+    /// Whether it says how large x is, with nothing left to learn.
+    pub(crate) fn states_power(&self) -> bool {
+        !self.unknowns().any() && !self.profile().is_filter
+    }
+
+    /// As [`Family::filter`].
+    pub(crate) fn filter(&self, shape: &[usize], parts: usize) -> Result<Option<Filter>> {
+        self.family.filter(shape, parts)
     }
 
     /// Whether the prior itself says that x is complex, or that it is real.

@@ -52,10 +52,22 @@ pub(super) struct Posterior {
 
 impl Posterior {
     pub fn new(run: &Run<'_>, outcome: &Outcome) -> Result<Self> {
+        if run.problem.prior.profile().is_filter {
+            return Ok(Self::of_filter(outcome));
+        }
         let observed = outcome.observed(run);
         let (means, variances) = observed.posterior(&outcome.models)?;
         let evidence = Evidence::gather(observed, &outcome.models, (&means, &variances), run.problem.prior.unknowns());
         Ok(Self { means, variances, evidence })
+    }
+
+    /// The estimate that a filter gave, with one variance for all of it: that of x if it never gave one.
+    fn of_filter(outcome: &Outcome) -> Self {
+        let (means, moments) = (outcome.r.clone(), outcome.state.posterior);
+        let posterior_variance = if outcome.trace.is_empty() { 1.0 } else { moments.variance };
+        let (reals, divergence) = (means.len() as f64, moments.divergence);
+        let evidence = Evidence { reals, posterior_variance, divergence, ..Evidence::default() };
+        Self { variances: vec![posterior_variance; means.len()], means, evidence }
     }
 }
 
@@ -96,9 +108,11 @@ fn verdict(run: &Run<'_>, side: &RightHandSide, outcome: &Outcome, evidence: &Ev
         lag: outcome.lag,
         last_peak: outcome.last_peak,
         stated_noise: run.problem.noise_variance.map(|variance| variance / side.noise_unit),
-        is_power_stated: !run.problem.prior.unknowns().any(),
+        is_power_stated: run.problem.prior.states_power(),
         is_gaussian: run.is_gaussian(),
         has_alike_columns: run.system.is_coherent,
+        is_filter: run.problem.prior.profile().is_filter,
+        leaves_pictures_unmixed: run.system.leaves_pictures_unmixed,
         is_silent: side.is_trivial || side.energy == 0.0,
     })
 }
@@ -186,7 +200,9 @@ impl Answer {
             notes: system.notes.iter().cloned().chain((refined > 0).then(refinement)).collect(),
             trace,
         };
-        let needs_double = !run.double && !side.is_trivial && state.noise.variance < LEAST_IN_F32 * state.energy;
+        // A filter's error stays far above f32's rounding, however low the noise.
+        let could_gain = !run.double && !side.is_trivial && !prior.profile().is_filter;
+        let needs_double = could_gain && state.noise.variance < LEAST_IN_F32 * state.energy;
         let suspected_noise = verdict.suspected_noise.map(|noise| noise * side.noise_unit);
         let (strategy, misfit) = (run.strategy, verdict.misfit);
         Ok(Self { x, variances, llrs, report, strategy, products, misfit, needs_double, suspected_noise })

@@ -49,6 +49,13 @@ impl SolverBuilder {
         self
     }
 
+    /// The shape of x, row-major, for the `image` prior and [`Prior::denoiser`]: (height, width), or (height, width, 3)
+    /// in colour. An operator that knows it makes this unnecessary. The solution stays flat.
+    pub fn shape(mut self, shape: impl Into<Vec<usize>>) -> Self {
+        self.problem.shape = Some(shape.into());
+        self
+    }
+
     /// Whether x is real although A or y is complex.
     pub fn real_signal(mut self, real_signal: bool) -> Self {
         self.problem.real_signal = real_signal;
@@ -110,7 +117,7 @@ impl SolverBuilder {
         self
     }
 
-    /// WS-CG-VAMP's conjugate-gradient steps per iteration: 3 by default.
+    /// The conjugate-gradient steps in an iteration of WS-CG-VAMP or ADMM: 3 by default.
     pub fn inner_steps(mut self, inner_steps: usize) -> Self {
         self.options.inner_steps = inner_steps;
         self

@@ -60,6 +60,8 @@ impl Choice {
         let is_svd_cheap = may_decompose && svd_cost <= FREE.max(PRODUCTS_WORTH * product_cost);
         let (first, reason) = if starts_on_host(problem, options, parts) {
             (Algorithm::Ep, "auto took ep: the problem is small enough for exact linear algebra")
+        } else if system.leaves_pictures_unmixed {
+            (Algorithm::Admm, "auto took admm: this operator does not mix the signal as message passing needs")
         } else if may_decompose && is_svd_free {
             (Algorithm::Vamp, "auto took vamp: this operator's SVD is free")
         } else if is_svd_cheap {

@@ -7,6 +7,7 @@ use super::solution::Progress;
 use super::strategy::Task;
 use super::watcher::Watcher;
 use crate::algorithm::batch::{Batch, Common};
+use crate::algorithm::denoising::PriorEnd;
 use crate::algorithm::iteration::Iteration;
 use crate::backend::{Allocation, Backend, GpuTraffic, Measure, Vector};
 use crate::diagnosis::evidence::narrow_peak;
@@ -15,15 +16,18 @@ use crate::error::Result;
 use crate::estimator::Estimator;
 use crate::prepare::right_hand_side::RightHandSide;
 use crate::prior::entrywise::EntrywisePrior;
+use crate::prior::filter::Filter;
 use crate::prior::learn::Learning;
 use crate::prior::model::Model;
+use crate::prior::probed::{ProbeVectors, ProbedPrior};
 
 /// An algorithm with the vectors that it and the loop use.
 pub(super) struct Workspace<'a> {
     pub allocation: Allocation,
     pub common: Common,
-    /// The r of the best iterate so far.
+    /// The r of the best iterate so far. Under a filter, which cannot be asked again, it is that iterate's x̂.
     best: Vector,
+    filter: Option<(Filter, ProbeVectors)>,
     truth: Option<Vector>,
     band_entries: &'a [f64],
     iteration: Box<dyn Iteration + 'a>,
@@ -36,7 +40,8 @@ impl<'a> Workspace<'a> {
         let truth = has_truth.then(|| allocation.signal());
         let begin = run.lmmse().unwrap_or(run.strategy.record().begin);
         let iteration = begin(run.setup(columns, band_entries), &mut allocation);
-        Self { allocation, common, best, truth, band_entries, iteration }
+        let filter = run.filter().map(|filter| (filter, ProbeVectors::new(&mut allocation)));
+        Self { allocation, common, best, filter, truth, band_entries, iteration }
     }
 }
 
@@ -50,7 +55,7 @@ pub(super) fn iterate(
     truths: Vec<f64>,
     watcher: &mut Watcher<'_>,
 ) -> Result<(Vec<Outcome>, GpuTraffic)> {
-    let Workspace { allocation, common, best, truth, band_entries, mut iteration } = workspace;
+    let Workspace { allocation, common, best, filter, truth, band_entries, mut iteration } = workspace;
     backend.allocate(allocation, sides.len())?;
     // Only a refinement needs y on the host again.
     let take_y =
@@ -69,8 +74,15 @@ pub(super) fn iterate(
     let mut batch = Batch::new(backend, run.shared(), common, columns);
     // The LMMSE iteration learns its Gaussian by itself.
     let learning = if run.lmmse().is_some() { Learning::default() } else { run.learning() };
-    let prior = EntrywisePrior::new(models, learning, band_entries, batch.shared.reals);
-    let mut prior = Scored::new(Box::new(prior), &batch, truth);
+    let kept = if filter.is_some() { common.estimate } else { common.r };
+    let prior: Box<PriorEnd<'_>> = match filter {
+        Some((filter, vectors)) => {
+            let units = sides.iter().map(|side| side.units.unit).collect();
+            Box::new(ProbedPrior::new(filter, batch.backend, vectors, run.system.signal().reals(), units))
+        }
+        None => Box::new(EntrywisePrior::new(models, learning, band_entries, batch.shared.reals)),
+    };
+    let mut prior = Scored::new(prior, &batch, truth);
 
     let mut active: Vec<bool> = batch.columns.iter().map(|column| column.active).collect();
     let mut is_best = vec![false; sides.len()];
@@ -91,7 +103,7 @@ pub(super) fn iterate(
             (is_best[at], active[at]) = (decision.is_best, !decision.is_last);
             has_changed |= decision.is_last;
         }
-        batch.mix(best, [common.r, best], |at, _| [f64::from(is_best[at]), f64::from(!is_best[at])]);
+        batch.mix(best, [kept, best], |at, _| [f64::from(is_best[at]), f64::from(!is_best[at])]);
         batch.columns.iter_mut().zip(&active).for_each(|(column, &active)| column.active = active);
         let finished = watcher.finished_columns + active.iter().filter(|&&active| !active).count();
         let (columns, attempt) = (watcher.columns, watcher.attempts);

@@ -22,6 +22,7 @@ const SHARE_OF_BUDGET: f64 = 0.5;
 struct Situation<'a> {
     choice: &'a Choice,
     is_noise_stated: bool,
+    is_filter: bool,
     /// Whether the best answer so far has failed.
     has_failed: bool,
     best: &'a Answer,
@@ -44,7 +45,8 @@ struct Comparison {
 }
 
 /// In the order in which they are tried.
-const FALLBACKS: [Fallback; 5] = [
+const FALLBACKS: [Fallback; 6] = [
+    Fallback { strategy: no_onsager_terms, is_better: has_better_verdict, note: retried },
     Fallback { strategy: more_damping, is_better: has_better_verdict, note: retried },
     Fallback { strategy: another_linear_stage, is_better: has_better_verdict, note: retried },
     Fallback { strategy: a_variance_for_each_entry, is_better: has_better_verdict, note: retried },
@@ -52,12 +54,17 @@ const FALLBACKS: [Fallback; 5] = [
     Fallback { strategy: noise_held_up, is_better: has_noise_risen, note: peak_tried_as_noise },
 ];
 
+/// Under a filter this takes the place of the next two.
+fn no_onsager_terms(now: &Situation<'_>) -> Option<Strategy> {
+    (now.has_failed && now.is_filter && now.choice.first != Algorithm::Admm).then(|| Strategy::plain(Algorithm::Admm))
+}
+
 fn more_damping(now: &Situation<'_>) -> Option<Strategy> {
-    now.has_failed.then(|| Strategy::cautious(now.choice.first))
+    (now.has_failed && !now.is_filter).then(|| Strategy::cautious(now.choice.first))
 }
 
 fn another_linear_stage(now: &Situation<'_>) -> Option<Strategy> {
-    now.has_failed.then(|| match (now.choice.first, now.choice.exact()) {
+    (now.has_failed && !now.is_filter).then(|| match (now.choice.first, now.choice.exact()) {
         (Algorithm::Vamp, _) => Strategy::cautious(Algorithm::MomentumMamp),
         (_, Algorithm::CgVamp) => Strategy::plain(Algorithm::CgVamp),
         _ => Strategy::cautious(Algorithm::Vamp),
@@ -167,12 +174,13 @@ impl Fallback {
         accounts: &mut [Account],
     ) -> Result<()> {
         let is_noise_stated = session.problem.noise_variance.is_some();
+        let is_filter = session.problem.prior.profile().is_filter;
         // Running out of iterations is a failure only of a limit that the caller did not set.
         let is_limit_ours = session.options.max_iterations.is_none();
         let plan = |(column, (best, account)): (usize, (&Answer, &Account))| {
             let status = best.report.status;
             let has_failed = status == Status::Unreliable || (status == Status::IterationLimit && is_limit_ours);
-            let situation = Situation { choice, is_noise_stated, has_failed, best };
+            let situation = Situation { choice, is_noise_stated, is_filter, has_failed, best };
             let strategy = (self.strategy)(&situation)?;
             let is_last = later.iter().all(|fallback| (fallback.strategy)(&situation).is_none());
             let budget = account.budget.share(if is_last { 1.0 } else { SHARE_OF_BUDGET });

@@ -87,6 +87,12 @@ impl Options {
             problem.eigenvalues.is_none() || self.spectrum != SpectrumMethod::Estimate,
             "eigenvalues were given, so there is no spectrum to estimate"
         );
+        ensure!(
+            !(problem.prior.profile().is_filter && self.algorithm.record().is_some_and(Record::runs_on_host)),
+            "the {} algorithm needs a variance for each entry, which the {} prior does not give",
+            self.algorithm,
+            problem.prior.name()
+        );
         if self.adapter.is_some() {
             ensure!(self.backend != Backend::Cpu, "an adapter was named, but the back end is the CPU");
             self.backend = Backend::Gpu;
@@ -106,7 +112,7 @@ impl Options {
         } else if problem.operator.product.is_matrix_free() {
             Some("a matrix-free operator".into())
         } else {
-            (!problem.prior.profile().is_entrywise).then(|| "a custom denoiser".into())
+            problem.prior.profile().calls_back.then(|| "a custom denoiser".into())
         }
     }
 }

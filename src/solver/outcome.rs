@@ -6,6 +6,7 @@ use super::stopping::{Monitor, Rest};
 use super::strategy::Limit;
 use crate::algorithm::column::Column;
 use crate::diagnosis::status::Ending;
+use crate::likelihood::gaussian::noise::Noise;
 use crate::prepare::right_hand_side::RightHandSide;
 use crate::prior::column::Observed;
 use crate::prior::model::Model;
@@ -17,7 +18,7 @@ const CERTAIN: f64 = 1e-60;
 const UNINFORMATIVE: f64 = 1e8;
 
 pub(super) struct Outcome {
-    /// The denoiser's input, and its variance: one for all, or one for each real.
+    /// The denoiser's input, and its variance: one for all, or one for each real. Under a filter it is the output.
     pub r: Vec<f64>,
     pub r_variances: Vec<f64>,
     pub models: Vec<Model>,
@@ -57,10 +58,11 @@ pub(super) struct Decision {
 impl Outcome {
     /// Before any iteration: r says nothing, so the answer is the prior's.
     pub fn new(run: &Run<'_>, side: &RightHandSide, bands: usize, limit: Limit) -> Self {
+        let prediction_error = run.filter().filter(|_| side.noise.is_learned).and_then(|it| it.prediction_error());
         let state = Column {
             active: !side.is_trivial,
             energy: side.energy,
-            noise: side.noise,
+            noise: Noise { prediction_error, ..side.noise },
             r_variance: if side.is_trivial { CERTAIN } else { UNINFORMATIVE },
             x_variance: side.model.gaussian_variance().unwrap_or(1.0),
             product_budget: limit.products,
@@ -68,7 +70,12 @@ impl Outcome {
         };
         let (shared, room) = (run.shared(), run.max_iterations().min(RESERVED_ITERATIONS));
         let is_learning = side.noise.is_learned || shared.distrusts_denoiser || shared.unknowns.has_shape();
-        let rest = if run.lmmse().is_some() { Rest::OfEstimate } else { Rest::OfVariances };
+        let rest = match run.lmmse() {
+            Some(_) => Rest::Estimate,
+            None if run.strategy.record().anneals => Rest::Level,
+            None if run.problem.prior.profile().is_filter => Rest::Filter,
+            None => Rest::Variances,
+        };
         Self {
             r: Vec::new(),
             r_variances: vec![state.r_variance],

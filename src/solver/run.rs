@@ -5,6 +5,7 @@ use super::strategy::Strategy;
 use crate::algorithm::column::Shared;
 use crate::algorithm::iteration::{Begin, Setup};
 use crate::prepare::system::System;
+use crate::prior::filter::Filter;
 use crate::prior::learn::Learning;
 use crate::prior::model::Model;
 use crate::problem::Problem;
@@ -30,6 +31,12 @@ pub(super) struct Run<'a> {
 impl<'a> Run<'a> {
     pub fn max_iterations(&self) -> usize {
         self.options.max_iterations.unwrap_or(self.strategy.record().max_iterations)
+    }
+
+    /// The prior's filter, if it is one.
+    pub fn filter(&self) -> Option<Filter> {
+        let filter = self.problem.prior.filter(&self.problem.signal_shape(), self.system.signal().parts);
+        filter.expect("the shape was checked with the problem")
     }
 
     pub fn is_long(&self) -> bool {

@@ -27,9 +27,13 @@ const LMMSE_MOVEMENT_SHARE: f64 = 3e-4;
 /// What has to come to rest.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Rest {
-    OfVariances,
+    Variances,
     /// For an LMMSE estimate, whose variances are known from the start.
-    OfEstimate,
+    Estimate,
+    /// As for the variances, under a filter. That may be random or switch between matches, so x̂ never stops dead.
+    Filter,
+    /// As under a filter, for an annealed level. A lower level is not a better one, so the last iterate is kept.
+    Level,
 }
 
 pub(super) struct Monitor {
@@ -78,18 +82,19 @@ impl Monitor {
 
         let tolerance = if self.tolerance > 0.0 { self.tolerance } else { DEFAULT_TOLERANCE };
         let (progress, is_settled, keep) = match self.rest {
-            Rest::OfEstimate => {
+            Rest::Estimate => {
                 let size = (column.x_variance - variance).max(1e-6 * error);
                 (movement, done > 1 && movement <= (LMMSE_MOVEMENT_SHARE * tolerance).powi(2) * size, true)
             }
-            Rest::OfVariances => {
+            Rest::Variances | Rest::Filter | Rest::Level => {
+                let share = if self.rest == Rest::Variances { MOVEMENT_SHARE } else { 1.0 };
                 // Slow iterations are judged over a longer stretch.
                 let stretch = (done / 16).max(2);
                 let is_settled = done >= 2 * stretch
                     && self.drift(stretch) <= tolerance
-                    && movement <= MOVEMENT_SHARE * tolerance * error
+                    && movement <= share * tolerance * error
                     && r_variance <= best_possible * (CAUGHT_UP + 5.0 * self.sampling_error);
-                (r_variance, is_settled, level <= slack * self.best)
+                (r_variance, is_settled, level <= slack * self.best || self.rest == Rest::Level)
             }
         };
         if progress < (1.0 - tolerance) * self.milestone.0 {
@@ -111,8 +116,10 @@ impl Monitor {
         // An iterate is not the better for having overlooked the noise.
         let predicted = column.r_variance + column.noise.r_slack;
         match self.rest {
-            Rest::OfEstimate => predicted,
-            Rest::OfVariances => predicted.max(column.posterior.shrinkage).max(0.25 * column.posterior.movement),
+            Rest::Estimate => predicted,
+            Rest::Variances | Rest::Filter | Rest::Level => {
+                predicted.max(column.posterior.shrinkage).max(0.25 * column.posterior.movement)
+            }
         }
     }
 

@@ -56,7 +56,11 @@ impl StateEvolution {
             noise_variance >= 0.0 && noise_variance.is_finite(),
             "the noise variance must be finite and not negative, but is {noise_variance}"
         );
-        ensure!(prior.profile().is_entrywise, "state evolution needs a built-in prior");
+        ensure!(
+            prior.profile().is_entrywise,
+            "state evolution needs a built-in prior of single entries, not {}",
+            prior.name()
+        );
         ensure!(
             !complex || prior.is_complex() != Some(false),
             "the {} prior is real: give the eigenvalues of the real system, with half the noise variance",

@@ -8,6 +8,7 @@ mod lmmse;
 mod matrices;
 mod operators;
 mod paper;
+mod pictures;
 mod priors;
 mod stress;
 mod support;

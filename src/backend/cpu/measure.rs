@@ -24,22 +24,19 @@ pub(super) fn measure<T: Real>(
     measures: &[Measure],
     sums: Sums,
 ) {
-    let Some(&(Measure::Dot(first, _) | Measure::Distance(first, _) | Measure::UnscaledDistance(first, _))) =
-        measures.first()
-    else {
-        return;
-    };
-    let (width, reals) = (measures.len(), store.reals(first.side));
+    let Some(side) = measures.first().map(|measure| measure.side()) else { return };
+    let (width, reals) = (measures.len(), store.reals(side));
     let partial = &mut sums.partial[..store.active.len() * reals.div_ceil(RUN) * width];
     let tasks = active_columns(partial, &store.active).flat_map(|(column, shares)| {
         shares.chunks_mut(width).enumerate().map(move |(at, shares)| (column, at * RUN, shares))
     });
-    workers.run(Load::of(store.active_reals(first.side) * (width + 1)), tasks, |(column, start, shares), _| {
+    workers.run(Load::of(store.active_reals(side) * (width + 1)), tasks, |(column, start, shares), _| {
         let range = start..reals.min(start + RUN);
         let run = |vector| &store.column(vector, column)[range.clone()];
         for (&measure, share) in measures.iter().zip(shares) {
             *share = match measure {
                 Measure::Dot(a, b) => sum::<T, Product, 2>([run(a), run(b)]),
+                Measure::Magnitude(a) => run(a).iter().map(|value| value.wide().abs()).sum(),
                 Measure::UnscaledDistance(a, b) if !inverse_scales.is_empty() => {
                     sum::<T, SquaredGap, 3>([run(a), run(b), &inverse_scales[range.clone()]])
                 }

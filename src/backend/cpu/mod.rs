@@ -6,9 +6,11 @@
 mod buffer;
 mod combine;
 mod denoise;
+mod filter;
 mod fold;
 mod measure;
 mod operator;
+mod picture;
 mod real;
 mod resolve;
 mod simd;
@@ -17,13 +19,16 @@ mod store;
 mod tests;
 mod workers;
 
-use super::{Allocation, Backend, Denoise, Layout, MAX_MEASURES, MAX_PENDING, Measure, Side, Ticket, Vector};
+use super::{
+    Allocation, Backend, Denoise, Filtering, Layout, MAX_MEASURES, MAX_PENDING, Measure, Side, Ticket, Vector,
+};
 use crate::error::{Error, Result};
 use crate::memory::reserve_check;
 use buffer::Buffer;
 use combine::Combination;
 use denoise::Denoiser;
 use operator::{Batch, Operator, Update};
+use picture::PatchDenoiser;
 use real::Real;
 use store::Store;
 use workers::Workers;
@@ -43,6 +48,8 @@ struct Cpu<T: Real> {
     workers: Workers<T>,
     operator: Operator<T>,
     denoiser: Denoiser,
+    /// Made at its first use.
+    patches: Option<PatchDenoiser>,
     eigenvalues: Vec<T>,
     /// 1/d for each real of a signal, or empty if there are no scales.
     inverse_scales: Vec<T>,
@@ -60,6 +67,7 @@ impl<T: Real> Cpu<T> {
             workers: Workers::default(),
             operator: Operator::new(&layout.chain)?,
             denoiser: Denoiser::new(layout),
+            patches: None,
             eigenvalues: real::narrowed(layout.eigenvalues.as_deref().unwrap_or_default()),
             inverse_scales: scales.flatten().map(|scale| T::of(scale.recip())).collect(),
             partial_sums: Vec::new(),
@@ -206,6 +214,13 @@ impl<T: Real> Backend for Cpu<T> {
         let outcome = self.denoiser.denoise(&mut self.store, &mut self.workers, &self.inverse_scales, request, sums);
         self.record(outcome);
         ticket
+    }
+
+    fn filter(&mut self, request: &Filtering<'_>) {
+        if self.failure.is_none() {
+            let outcome = filter::filter(&mut self.store, &mut self.workers, &mut self.patches, request);
+            self.record(outcome);
+        }
     }
 
     fn fetch(&mut self, fetched: &mut Vec<f64>) -> Result<()> {

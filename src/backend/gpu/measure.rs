@@ -59,5 +59,6 @@ fn operands(measure: Measure, scaled: bool) -> (u32, Vector, Vector) {
         Measure::Dot(a, b) => (0, a, b),
         Measure::UnscaledDistance(a, b) if scaled => (2, a, b),
         Measure::Distance(a, b) | Measure::UnscaledDistance(a, b) => (1, a, b),
+        Measure::Magnitude(a) => (3, a, a),
     }
 }

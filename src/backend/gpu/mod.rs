@@ -10,6 +10,7 @@ mod fold;
 mod limits;
 mod measure;
 mod needs;
+mod picture;
 mod pipeline;
 mod product;
 mod queue;
@@ -26,10 +27,12 @@ pub(crate) use device::Gpu;
 pub use drivers::adapters;
 pub(crate) use drivers::{Opened, has_opened_device, is_inherited, open_best};
 
-use super::{Allocation, Backend, Denoise, GpuTraffic, Layout, Measure, Ticket, Vector};
+use super::{Allocation, Backend, Denoise, Filtering, GpuTraffic, Layout, Measure, Ticket, Vector};
 use crate::error::{Error, Result, invalid};
+use crate::prior::filter::Filter;
 use denoise::Tiles;
 use needs::Needs;
+use picture::PatchDenoiser;
 use product::Operator;
 use queue::Queue;
 use wgpu::Buffer;
@@ -43,6 +46,8 @@ pub(crate) struct GpuBackend {
     scales: Option<Buffer>,
     /// `None` until an allocation succeeds. Operations then do nothing, and waits fail.
     workspace: Option<Workspace>,
+    /// Made at its first use.
+    patches: Option<PatchDenoiser>,
     /// Whether a custom denoiser was asked for since the allocation.
     declined: bool,
 }
@@ -62,7 +67,7 @@ impl GpuBackend {
         let (eigenvalues, scales) =
             (table(&layout.eigenvalues, "the eigenvalues")?, table(&layout.scales, "the scales")?);
         let tiles = Tiles::new(&mut queue, layout)?;
-        Ok(Self { queue, operator, tiles, eigenvalues, scales, workspace: None, declined: false })
+        Ok(Self { queue, operator, tiles, eigenvalues, scales, workspace: None, patches: None, declined: false })
     }
 
     /// The workspace, if results from it can be trusted.
@@ -163,6 +168,17 @@ impl Backend for GpuBackend {
         self.declined |= family.is_none();
         let (Some(workspace), Some(family)) = (&mut self.workspace, family) else { return VOID_TICKET };
         workspace.denoise(&mut self.queue, &self.tiles, self.scales.as_ref(), family, request)
+    }
+
+    fn filter(&mut self, request: &Filtering<'_>) {
+        let &Filter::Patches(canvas, grouping) = request.filter else { return self.declined = true };
+        if self.patches.is_none() {
+            self.patches = PatchDenoiser::new(&mut self.queue, canvas).inspect_err(|error| self.queue.fail(error)).ok();
+        }
+        if let (Some(workspace), Some(patches)) = (&self.workspace, &self.patches) {
+            let ends = [request.input, request.output];
+            patches.denoise(&mut self.queue, &workspace.store.signals, grouping, ends, request.variances);
+        }
     }
 
     fn fetch(&mut self, fetched: &mut Vec<f64>) -> Result<()> {

@@ -1,6 +1,7 @@
 //! Every kernel variant, and how its WGSL is put together from the files in `shaders/`.
 
 use crate::backend::MAX_FOLDED;
+use crate::backend::patches::{self, Grouping, Rule, Stage};
 use crate::prior::family::with_laws;
 use std::fmt::Display;
 
@@ -57,6 +58,15 @@ pub(super) enum Ends {
     PackedDct,
 }
 
+/// The kernels of the picture denoisers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) enum PictureKernel {
+    Spread,
+    Matching,
+    Shrink(Stage),
+    Gather { is_pilot: bool },
+}
+
 /// `banks` is how many buffers of vectors the kernel can reach at once, and `planes` how many one layer serves.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) enum Shader {
@@ -75,6 +85,7 @@ pub(super) enum Shader {
     Segments,
     Sparse { complex: bool },
     Wavelet { analysis: bool },
+    Picture(PictureKernel),
 }
 
 macro_rules! wgsl {
@@ -127,6 +138,30 @@ impl Source {
     }
 }
 
+impl PictureKernel {
+    fn source(self) -> Source {
+        let source = match self {
+            Self::Spread => Source::new(2, 1, wgsl!("picture/spread")),
+            Self::Matching => Source::new(1, 1, wgsl!("picture/matching")).constant("REMOTENESS", patches::REMOTENESS),
+            Self::Shrink(Stage { grouping, rule }) => {
+                let [a, b, c, d, ..] = patches::WINDOW;
+                Source::new(3, 1, wgsl!("picture/stack", "picture/shrink"))
+                    .constant("WINDOW", format_args!("vec4f({a:?}, {b:?}, {c:?}, {d:?})"))
+                    .constant("SIMILAR", grouping == Grouping::Similar)
+                    .constant("WIENER", rule == Rule::Wiener)
+            }
+            Self::Gather { is_pilot } => Source::new(3, 1, wgsl!("picture/gather")).constant("PILOT", is_pilot),
+        };
+        source
+            .with(wgsl!("picture/canvas"))
+            .size("PATCH", patches::PATCH)
+            .size("GROUP", patches::GROUP)
+            .size("STEP", patches::STEP)
+            .size("REACH", patches::REACH)
+            .size("MARGIN", patches::MARGIN)
+    }
+}
+
 impl Shader {
     pub fn source(self) -> Source {
         match self {
@@ -154,6 +189,7 @@ impl Shader {
             Self::Extrinsic { banks } => {
                 Source::new(1, 0, wgsl!("common/reduce", "denoise/extrinsic")).banks(banks, "vec4f")
             }
+            Self::Picture(kernel) => kernel.source(),
             Self::Statistics => Source::new(2, 1, wgsl!("common/reduce", "denoise/statistics")),
             Self::Gather => Source::new(4, 2, wgsl!("common/ports", "common/views", "gather")),
             Self::Transform { ends, inverse, first, last, power_of_two } => {

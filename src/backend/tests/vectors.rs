@@ -180,7 +180,13 @@ fn check_measure(subject: Subject, mut layout: Layout) {
         let signal_kinds = [Measure::Dot, Measure::Distance, Measure::UnscaledDistance];
         let on_signals = (0..MAX_MEASURES).map(|at| signal_kinds[at % 3](signal(at / 4), signal(at % 4)));
         let [a, b, c, d] = [0, 1, 2, 3].map(measurement);
-        let on_measurements = vec![Measure::Dot(a, a), Measure::Dot(a, b), Measure::Dot(c, a), Measure::Distance(d, b)];
+        let on_measurements = vec![
+            Measure::Magnitude(b),
+            Measure::Dot(a, a),
+            Measure::Dot(a, b),
+            Measure::Dot(c, a),
+            Measure::Distance(d, b),
+        ];
         for (side, measures) in [(signal as fn(_) -> _, on_signals.collect()), (measurement, on_measurements)] {
             let values = prepare(&mut rig, &[0, 1, 2, 3].map(side));
             let ticket = rig.backend.measure(&measures);
@@ -202,10 +208,12 @@ fn check_sum<'a>(
     values: impl Fn(Vector) -> &'a [f64],
     actual: f64,
 ) {
-    let (Measure::Dot(a, b) | Measure::Distance(a, b) | Measure::UnscaledDistance(a, b)) = measure;
+    let (Measure::Dot(a, b) | Measure::Distance(a, b) | Measure::UnscaledDistance(a, b) | Measure::Magnitude(a @ b)) =
+        measure;
     let scale = |place: usize| layout.scales.as_ref().map_or(1.0, |scales| scales[place % scales.len()]);
     let terms = values(a).iter().zip(values(b)).enumerate().map(|(place, (a, b))| match measure {
         Measure::Dot(..) => a * b,
+        Measure::Magnitude(_) => a.abs(),
         Measure::Distance(..) => (a - b).powi(2),
         Measure::UnscaledDistance(..) => ((a - b) / scale(place)).powi(2),
     });

@@ -2,6 +2,7 @@
 
 use super::residual::{self, PureNoise, ResidualFit, plausible_noise};
 use crate::recursion::spectrum::{Mode, Spectrum};
+use std::f64::consts::FRAC_PI_2;
 
 /// A learned σ² starts at this share of the power of y.
 const FIRST_SHARE: f64 = 1e-3;
@@ -14,6 +15,8 @@ const FLOOR_IN_F64: f64 = 1e-22;
 const FLOOR_FOR_ZERO: f64 = 1e-14;
 /// The factor by which σ² falls in an iteration while nothing shows it.
 const UNSEEN_DECAY: f64 = 0.01;
+/// The most that a robust update changes σ² by, as a factor, and that it discounts the residual's energy by.
+const ROBUST_RANGE: f64 = 2.0;
 
 /// In the solver's units, for one real of y.
 #[derive(Clone, Copy, Debug, Default)]
@@ -29,6 +32,8 @@ pub(crate) struct Noise {
     pub slack: f64,
     /// How much larger the variance of r would then be.
     pub r_slack: f64,
+    /// The relative standard error of the denoiser's predicted variance, if it is known to be less than usual.
+    pub prediction_error: Option<f64>,
 }
 
 impl Noise {
@@ -67,7 +72,8 @@ impl Noise {
         predicted_variance: f64,
     ) -> ResidualFit {
         let pure_noise = self.is_learned.then_some(self.pure);
-        let prediction = residual::Prediction { variance: predicted_variance, noise: self.variance, pure_noise };
+        let error = self.prediction_error.unwrap_or(residual::PREDICTION_ERROR);
+        let prediction = residual::Prediction { variance: predicted_variance, error, noise: self.variance, pure_noise };
         residual::fit(modes, energies, reals, prediction)
     }
 
@@ -103,6 +109,18 @@ impl Noise {
         self.variance = (energy / freedom).min(0.5 * ratio.max(1.0) * r_variance).max(self.floor);
     }
 
+    /// MacKay's update, from the residual of an estimate at a fixed point whose linear stage sees the variance v.
+    /// Errors in A, such as in coil maps, leave a few large residuals where y is large. The mean magnitude keeps most of
+    /// that out of σ², and agrees with the energy on Gaussian noise.
+    pub fn learn_robustly(&mut self, residual: ResidualSize, v: f64, spectrum: &Spectrum, reals: f64) {
+        let ResidualSize { energy, magnitude, filled } = residual;
+        let energy = (FRAC_PI_2 * magnitude * magnitude / filled).min(energy).max(energy / ROBUST_RANGE);
+        let unfitted = |(node, count): (f64, f64)| count * self.variance / (self.variance + v * node);
+        let freedom: f64 = spectrum.counts().map(unfitted).sum();
+        let estimate = (energy * reals + self.pure.energy) / (freedom * reals + self.pure.count);
+        self.variance = estimate.max(self.variance / ROBUST_RANGE).min(self.variance * ROBUST_RANGE).max(self.floor);
+    }
+
     /// MacKay's update, from an exact Gaussian posterior.
     pub fn learn_from_exact_posterior(&mut self, posterior: ExactResidual, spectrum: &Spectrum, reals: f64) {
         let ExactResidual { noise, squared_norm, fitted, x_variance, y_energy } = posterior;
@@ -118,6 +136,14 @@ impl Noise {
         };
         self.accept(fit, spectrum);
     }
+}
+
+/// Sums over the reals of a residual, each divided by N.
+pub(crate) struct ResidualSize {
+    pub energy: f64,
+    pub magnitude: f64,
+    /// Their number.
+    pub filled: f64,
 }
 
 /// The residual of an exact Gaussian posterior's mean.

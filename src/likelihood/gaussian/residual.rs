@@ -6,7 +6,7 @@
 use crate::recursion::spectrum::Mode;
 
 /// How far the predicted v is trusted, as a relative standard error.
-const PREDICTION_ERROR: f64 = 0.25;
+pub(super) const PREDICTION_ERROR: f64 = 0.25;
 /// The range of a learned σ², relative to the value that would explain all of z.
 const NOISE_RANGE: (f64, f64) = (1e-4, 0.98);
 
@@ -30,6 +30,8 @@ impl PureNoise {
 #[derive(Clone, Copy)]
 pub(super) struct Prediction {
     pub variance: f64,
+    /// Its relative standard error.
+    pub error: f64,
     pub noise: f64,
     /// Set if σ² is to be learned.
     pub pure_noise: Option<PureNoise>,
@@ -82,7 +84,7 @@ pub(super) fn fit(
     // The prediction's precision, given what the data alone say of v. It counts for less the more they contradict it.
     let trust = |precision: f64, pull: f64| {
         let excess = (pull / precision - predicted.variance).abs() - 2.0 / precision.sqrt();
-        (PREDICTION_ERROR * predicted.variance).max(if precision > 1e-9 * vv { excess } else { 0.0 }).powi(-2)
+        (predicted.error * predicted.variance).max(if precision > 1e-9 * vv { excess } else { 0.0 }).powi(-2)
     };
 
     let (mut noise, mut plausible) = (predicted.noise, predicted.noise);
@@ -129,7 +131,8 @@ mod tests {
     #[test]
     fn spread_eigenvalues_overrule_a_wrong_prediction() {
         let eigenvalues: Vec<f64> = (1..=500).map(|j| f64::from(j) / 125.0).collect();
-        let predicted = Prediction { variance: 0.1, noise: 1e-4, pure_noise: Some(PureNoise::default()) };
+        let predicted =
+            Prediction { variance: 0.1, error: PREDICTION_ERROR, noise: 1e-4, pure_noise: Some(PureNoise::default()) };
         let ResidualFit { variance: v, noise, plausible_noise } = read(&eigenvalues, (0.01, 0.02), predicted);
         assert_relative_eq!(v, 0.01, max_relative = 0.01);
         assert_relative_eq!(noise, 0.02, max_relative = 0.01);
@@ -138,7 +141,8 @@ mod tests {
 
     #[test]
     fn a_flat_spectrum_leans_on_the_predicted_variance() {
-        let predicted = Prediction { variance: 0.001, noise: 1.0, pure_noise: Some(PureNoise::default()) };
+        let predicted =
+            Prediction { variance: 0.001, error: PREDICTION_ERROR, noise: 1.0, pure_noise: Some(PureNoise::default()) };
         assert_relative_eq!(read(&[2.0; 10], (0.001, 0.02), predicted).noise, 0.02, max_relative = 0.01);
     }
 }

@@ -11,7 +11,7 @@ pub(crate) struct ByDenoiser(pub Arc<dyn Denoiser>);
 
 impl Family for ByDenoiser {
     fn profile(&self) -> Profile {
-        Profile { can_shift: false, is_entrywise: false, ..Profile::new("custom", [None; 3]) }
+        Profile { can_shift: false, is_entrywise: false, calls_back: true, ..Profile::new("custom", [None; 3]) }
     }
 
     fn model(&self, _: &Parameters, units: Units) -> Model {

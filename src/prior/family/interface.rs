@@ -2,6 +2,7 @@
 
 use crate::error::Result;
 use crate::prior::constellation::Constellation;
+use crate::prior::filter::Filter;
 use crate::prior::mixture::Component;
 use crate::prior::model::Model;
 use crate::prior::parameters::Parameters;
@@ -28,8 +29,12 @@ pub(crate) struct Profile {
     pub has_overall_mean: bool,
     /// Whether it is one Gaussian, so that the posterior mean is linear in y.
     pub is_gaussian: bool,
-    /// Whether it has a density for one entry. The caller's own denoiser does not.
+    /// Whether it has a density for one entry. A denoiser of whole signals does not.
     pub is_entrywise: bool,
+    /// Whether it is a [`Filter`]. That has no scale of its own, needs x in order and unscaled, and gives no posterior.
+    pub is_filter: bool,
+    /// Whether it runs the caller's code.
+    pub calls_back: bool,
     pub constellation: Option<Constellation>,
 }
 
@@ -44,8 +49,14 @@ impl Profile {
             has_overall_mean: false,
             is_gaussian: false,
             is_entrywise: true,
+            is_filter: false,
+            calls_back: false,
             constellation: None,
         }
+    }
+
+    pub fn of_filter(name: &'static str) -> Self {
+        Self { can_shift: false, is_entrywise: false, is_filter: true, ..Self::new(name, [None; 3]) }
     }
 }
 
@@ -54,6 +65,11 @@ pub(crate) trait Family: Send + Sync {
 
     /// The model in the solver's units, once every parameter is set.
     fn model(&self, parameters: &Parameters, units: Units) -> Model;
+
+    /// Its filter for a signal of this shape with `parts` planes, if it is one.
+    fn filter(&self, _shape: &[usize], _parts: usize) -> Result<Option<Filter>> {
+        Ok(None)
+    }
 
     /// Whether the prior itself says that x is complex, or that it is real.
     fn is_complex(&self, parameters: &Parameters) -> Option<bool> {

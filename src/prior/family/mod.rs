@@ -3,9 +3,11 @@
 pub(crate) mod bernoulli_gaussian;
 mod constellation;
 pub(super) mod custom;
+pub(super) mod denoiser;
 mod discrete;
 pub(crate) mod gaussian;
 pub(super) mod gaussian_mixture;
+mod image;
 pub(crate) mod interface;
 pub(crate) mod laplace;
 pub(crate) mod nonnegative;
@@ -39,5 +41,6 @@ pub(super) fn all() -> Vec<Arc<dyn Family>> {
     with_laws!(push);
     families.extend(Constellation::ALL.map(|constellation| Arc::new(constellation) as _));
     families.push(Arc::new(discrete::Discrete));
+    families.push(Arc::new(image::Image::default()));
     families
 }

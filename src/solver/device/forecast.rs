@@ -82,6 +82,11 @@ impl Work {
         work
     }
 
+    /// With a denoiser of this cost, which like a product runs twice an iteration.
+    pub fn with_denoiser(self, multiply_adds: f64) -> Self {
+        Self { multiply_adds: self.multiply_adds + multiply_adds, ..self }
+    }
+
     /// Whether a GPU of these speeds is expected to finish before this many threads do.
     pub fn is_quicker_on(&self, gpu: Speeds, ready: Ready, threads: usize) -> bool {
         let start_up = if ready.device { 0.0 } else { START_UP };

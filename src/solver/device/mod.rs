@@ -65,7 +65,9 @@ fn open(session: &mut Session<'_, '_>) -> Result<()> {
 
 /// Asks before each step that takes time: starting the drivers, opening a device, and sending the operator.
 fn open_if_quicker(session: &mut Session<'_, '_>, columns: usize) -> Result<bool> {
-    let (work, threads) = (Work::new(session.plan.system(), columns), rayon::current_num_threads());
+    let filter = session.problem.prior.filter(&session.problem.signal_shape(), session.plan.parts.signal)?;
+    let work = Work::new(session.plan.system(), columns).with_denoiser(filter.map_or(0.0, |filter| filter.cost()));
+    let threads = rayon::current_num_threads();
     if matches!(session.gpu, GpuSlot::Untried) {
         let ready = Ready { device: gpu::has_opened_device(), operator: false };
         let is_quicker = |speeds| work.is_quicker_on(speeds, ready, threads);

@@ -1,8 +1,9 @@
 //! Every variant of every kernel is valid WGSL, fits the default limits, and translates for each API.
 
 use super::shared_gpu;
-use crate::backend::gpu::shader::{Ends, Prior, Shader};
+use crate::backend::gpu::shader::{Ends, PictureKernel, Prior, Shader};
 use crate::backend::gpu::{combine, denoise, measure, resolve};
+use crate::backend::patches::{Grouping, Stage};
 use naga::back::{hlsl, msl, spv};
 use naga::proc::{BoundsCheckPolicies, BoundsCheckPolicy};
 use naga::valid::{Capabilities, ValidationFlags, Validator};
@@ -34,6 +35,11 @@ fn variants() -> Vec<Shader> {
             power_of_two,
         }));
     }
+    let [threshold, sliding] = Stage::both(Grouping::Single);
+    let shrinks = [threshold, sliding, Stage { grouping: Grouping::Similar, ..sliding }].map(PictureKernel::Shrink);
+    let gathers = [false, true].map(|is_pilot| PictureKernel::Gather { is_pilot });
+    let pictures = [PictureKernel::Spread, PictureKernel::Matching].into_iter().chain(shrinks).chain(gathers);
+    all.extend(pictures.map(Shader::Picture));
     all
 }
 
