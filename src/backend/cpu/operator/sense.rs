@@ -17,7 +17,7 @@ use std::f64::consts::TAU;
 use std::sync::Arc;
 
 /// Lines that are transformed together.
-const STRIP: usize = 8;
+const STRIP: usize = 16;
 
 pub(super) struct Sense<T> {
     coils: usize,
