@@ -4,7 +4,7 @@ const SCRATCH = 0u;
 const TWO_BANKS = 2u;
 
 struct Port {
-    // Where the vector of each pair starts.
+    // Where the vector of each pair starts. In scratch, the first is an offset within each item.
     starts: vec2u,
     stride: u32,
     // Scratch holds this dispatch's items in turn. Otherwise the pairs' vectors share a bank or have one each.
@@ -33,7 +33,7 @@ struct Place {
 
 fn locate(port: Port, item: u32) -> Place {
     if port.kind == SCRATCH {
-        return Place(false, item * port.stride);
+        return Place(false, port.starts.x + item * port.stride);
     }
     let index = args.ports.first_item + item;
     let second = index >= args.launch.slots;

@@ -3,6 +3,7 @@
 mod batches;
 mod edges;
 mod extensions;
+mod imaging_operators;
 mod layering;
 mod lmmse;
 mod matrices;

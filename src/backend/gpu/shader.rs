@@ -83,6 +83,7 @@ pub(super) enum Shader {
     Transform { ends: Ends, inverse: bool, first: bool, last: bool, power_of_two: bool },
     Dense { complex: bool, adjoint: bool, planes: usize },
     Segments,
+    Tiled,
     Sparse { complex: bool },
     Wavelet { analysis: bool },
     Picture(PictureKernel),
@@ -215,6 +216,7 @@ impl Shader {
                     .constant("ADJOINT", adjoint)
                     .size("PLANES", planes)
             }
+            Self::Tiled => Source::new(3, 2, wgsl!("common/ports", "tiled")),
             Self::Segments => Source::new(2, 2, wgsl!("common/ports", "dense/segments")),
             Self::Sparse { complex } => {
                 Source::new(4, 2, wgsl!("common/ports", "common/quads", "sparse")).constant("COMPLEX", complex)

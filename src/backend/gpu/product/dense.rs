@@ -99,6 +99,7 @@ fn steps(matrix: &DenseMatrix, blocks: &[Block], parts: usize, adjoint: bool) ->
             wider: vec![(2, tiling(2 * parts)), (3, tiling(4)), (WIDE_PLANES / 4 / parts, tiling(WIDE_PLANES))],
             arguments: [&words![parts, input_len, output_len][..], &block].concat(),
             tables: vec![Some(entries.clone())],
+            offsets: [0; 2],
         }
     };
     let launches = blocks.iter().map(launch).collect();

@@ -36,7 +36,7 @@ impl Selection {
     }
 
     pub fn keeps_every_entry(&self) -> bool {
-        self.input.len == self.output.len
+        self.input.len == self.output.len && self.input.parts <= self.output.parts
     }
 
     /// Appends a stage if it is a selection too, and says whether it was.
@@ -49,8 +49,14 @@ impl Selection {
                 self.places = Some(self.places.as_ref().map_or_else(|| indices.to_vec(), |old| gathered(old, indices)));
                 self.factors = self.factors.as_ref().map(|old| gathered(old, indices));
             }
+            &Stage::Transpose { rows, columns } => {
+                let indices = (0..rows * columns).map(|at| (at % rows * columns + at / rows) as u32);
+                return self.absorb(&Stage::Gather(indices.collect()));
+            }
             Stage::Diagonal(diagonal) => self.scale(diagonal),
-            Stage::Promote => {}
+            // A plane that was dropped must not come back.
+            Stage::Promote if self.input.parts > self.output.parts => return false,
+            Stage::Promote | Stage::RealPart => {}
             Stage::Wavelet(wavelet) if wavelet.levels == 0 => {}
             _ => return false,
         }

@@ -3,7 +3,9 @@
 mod dense;
 mod gather;
 mod sparse;
+mod stack;
 mod step;
+mod tiled;
 mod transform;
 mod twiddles;
 mod wavelet;
@@ -14,6 +16,7 @@ use super::queue::Queue;
 use super::store::stride;
 use crate::error::{Result, ensure};
 use crate::operator::chain::{Chain, Space, Stage};
+use crate::operator::sense::elementary_stages;
 use gather::Selection;
 use step::{Product, Step};
 
@@ -30,20 +33,23 @@ struct Factor {
     adjoint: Vec<Step>,
 }
 
+impl Factor {
+    /// The factors, each on the output of the one before.
+    fn in_series(factors: Vec<Self>) -> Self {
+        let (forward, adjoint): (Vec<_>, Vec<_>) =
+            factors.into_iter().map(|factor| (factor.forward, factor.adjoint)).unzip();
+        Self {
+            forward: forward.into_iter().flatten().collect(),
+            adjoint: adjoint.into_iter().rev().flatten().collect(),
+        }
+    }
+}
+
 impl Operator {
     pub fn new(queue: &mut Queue, chain: &Chain) -> Result<Self> {
-        let mut space = chain.signal;
-        queue.gpu().check_binding(stride(space), "a vector")?;
-        for stage in &chain.stages {
-            ensure!(!matches!(stage, Stage::MatrixFree { .. }), "a matrix-free operator runs on the CPU back end only");
-            space = stage.output(space);
-            queue.gpu().check_binding(stride(space), "a vector")?;
-        }
-        let (forward, adjoint): (Vec<_>, Vec<_>) =
-            factors(queue, chain)?.into_iter().map(|factor| (factor.forward, factor.adjoint)).unzip();
-        let forward = Product::new(forward.into_iter().flatten().collect());
-        let adjoint = Product::new(adjoint.into_iter().rev().flatten().collect());
-        let operator = Self { signal: chain.signal, measurement: space, forward, adjoint };
+        let whole = plan(queue, chain.signal, &chain.stages)?;
+        let (forward, adjoint) = (Product::new(whole.forward), Product::new(whole.adjoint));
+        let operator = Self { signal: chain.signal, measurement: chain.measurement(), forward, adjoint };
         queue.gpu().check_binding(operator.between(), "a product's intermediate result")?;
         Ok(operator)
     }
@@ -57,6 +63,24 @@ impl Operator {
     pub fn spare(&self) -> usize {
         self.forward.spare.max(self.adjoint.spare)
     }
+}
+
+fn plan(queue: &mut Queue, signal: Space, stages: &[Stage]) -> Result<Factor> {
+    let mut chain = Chain { signal, stages: Vec::new() };
+    for stage in stages {
+        match stage {
+            Stage::Sense(coils) => chain.stages.extend(elementary_stages(coils)?),
+            stage => chain.stages.push(stage.clone()),
+        }
+    }
+    let mut space = signal;
+    queue.gpu().check_binding(stride(space), "a vector")?;
+    for stage in &chain.stages {
+        ensure!(!matches!(stage, Stage::MatrixFree { .. }), "a matrix-free operator runs on the CPU back end only");
+        space = stage.output(space);
+        queue.gpu().check_binding(stride(space), "a vector")?;
+    }
+    factors(queue, &chain).map(Factor::in_series)
 }
 
 /// Gathers, diagonals and promotion merge with one another, and into the transform beside them if there is one.
@@ -76,6 +100,12 @@ fn factors(queue: &mut Queue, chain: &Chain) -> Result<Vec<Factor>> {
             factors.push(gather::plan(queue, &before)?);
             before = Selection::identity(space);
         }
+        // The selection before it took a real part, so this starts a new one.
+        if matches!(stage, Stage::Promote) {
+            pending = Selection::identity(space);
+            pending.absorb(stage);
+            continue;
+        }
         factors.push(match stage {
             Stage::Transform { kernel, len, gains } => {
                 let mut after = Selection::identity(space);
@@ -87,7 +117,13 @@ fn factors(queue: &mut Queue, chain: &Chain) -> Result<Vec<Factor>> {
             Stage::Dense { matrix, scale } => dense::plan(queue, matrix, *scale, space.parts)?,
             Stage::Sparse { matrix, scale } => sparse::plan(queue, matrix, *scale, space.parts)?,
             Stage::Wavelet(wavelet) => wavelet::plan(queue, wavelet, space)?,
-            _ => return Err(crate::error::invalid!("this operator runs on the CPU back end only")),
+            Stage::Tiled(matrix) => tiled::plan(queue, matrix, space)?,
+            Stage::Stack(branches) => {
+                let members = branches.iter().map(|branch| plan(queue, space, &branch.stages));
+                let members = members.collect::<Result<_>>()?;
+                stack::plan(queue, branches, members, space)?
+            }
+            _ => unreachable!("every other stage was absorbed or refused"),
         });
     }
     if factors.is_empty() || !pending.is_identity() {

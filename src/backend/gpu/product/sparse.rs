@@ -101,6 +101,7 @@ impl Rows {
             launches.push(Launch {
                 tiling: Tiling { shader, groups, items: 4 / parts, cost },
                 wider: Vec::new(),
+                offsets: [0; 2],
                 arguments: words![parts, self.columns, self.len(), first, count, team.ilog2()].into(),
                 tables: vec![
                     Some(queue.table(&starts, "a block's rows")?),

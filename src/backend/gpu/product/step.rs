@@ -29,13 +29,15 @@ pub(super) struct Launch {
     /// The members of the kernel's `Args` that follow `ports`.
     pub arguments: Vec<u32>,
     pub tables: Vec<Option<Buffer>>,
+    /// Where its input and output start within an item's scratch, for a member of a stack.
+    pub offsets: [usize; 2],
 }
 
 impl Launch {
     /// A launch with one layer for each item.
     pub fn new(shader: Shader, groups: usize, cost: usize, arguments: &[u32], tables: Vec<Option<Buffer>>) -> Self {
         let tiling = Tiling { shader, groups, items: 1, cost };
-        Self { tiling, wider: Vec::new(), arguments: arguments.into(), tables }
+        Self { tiling, wider: Vec::new(), arguments: arguments.into(), tables, offsets: [0; 2] }
     }
 
     /// Goes by the items allocated, not those active, so that a column's rounding never depends on the others.
@@ -81,6 +83,12 @@ impl<'a> Port<'a> {
         Self { buffers: [Some(buffer), None], words: words![0, 0, width, 0] }
     }
 
+    /// The words for a launch that starts this far into each item.
+    fn shifted(&self, offset: usize) -> [u32; 4] {
+        let ([first, second, stride, kind], [offset]) = (self.words, words![offset]);
+        [first + offset, second, stride, kind]
+    }
+
     fn vectors(store: &'a Store, vectors: [Vector; 2]) -> Self {
         let shelf = store.shelf(vectors[0].side);
         let [(first, first_start), (second, second_start)] = vectors.map(|vector| shelf.address(vector, 0));
@@ -117,8 +125,9 @@ impl Product {
                 } else {
                     Port::scratch(&scratch.between[index % 2], step.width)
                 };
-                let ports = [input.words, output.words, words![first, items, 0, 0]];
                 for (turn, launch) in step.launches.iter().enumerate() {
+                    let [read, written] = launch.offsets;
+                    let ports = [input.shifted(read), output.shifted(written), words![first, items, 0, 0]];
                     let tiling = launch.tiling(allocated);
                     let tables = launch.tables.iter().map(Option::as_ref);
                     // The spare buffers come last, so only a kernel that has bindings for them gets them.

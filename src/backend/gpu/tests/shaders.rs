@@ -11,7 +11,8 @@ use std::path::{Path, PathBuf};
 
 /// Every kernel that the product can build. `scripts/gpu-counts` goes by this list too.
 fn variants() -> Vec<Shader> {
-    let mut all = vec![Shader::Step, Shader::Condense, Shader::Statistics, Shader::Gather, Shader::Segments];
+    let mut all =
+        vec![Shader::Step, Shader::Condense, Shader::Statistics, Shader::Gather, Shader::Segments, Shader::Tiled];
     all.extend((1..=combine::MAX_BANKS).flat_map(|banks| [Shader::Combine { banks }, Shader::Fold { banks }]));
     all.extend((1..=resolve::MAX_BANKS).map(|banks| Shader::Resolve { banks }));
     all.extend((1..=measure::MAX_BANKS).map(|banks| Shader::Measure { banks }));
