@@ -16,7 +16,7 @@ struct Args {
     inputs: u32,
     first_output: u32,
     outputs: u32,
-    // A multiple of four.
+    // A multiple of what a workgroup takes in one step, so that a step overhangs only the end of the block.
     segment_len: u32,
     // Whether to add to what an earlier block left.
     add: u32,
@@ -26,7 +26,7 @@ const ENTRY_PARTS = select(1u, 2u, COMPLEX);
 
 @group(0) @binding(4) var<storage> entries: array<vec4f>;
 
-// A workgroup's share: some chunks of outputs from `chunk` on, summed over the terms from `begin` to `end`.
+// A workgroup's share: some chunks of outputs from `chunk` on, summed over the chunks of inputs from `begin` to `end`.
 struct Share {
     chunk: u32,
     begin: u32,
@@ -42,20 +42,26 @@ fn chunks_in(len: u32) -> u32 {
 fn share_of(group: u32, tile_chunks: u32) -> Share {
     let tiles = (chunks_in(args.outputs) + tile_chunks - 1u) / tile_chunks;
     let segment = group / tiles;
-    let terms = ENTRY_PARTS * args.segment_len / 4u;
-    let end = min((segment + 1u) * terms, ENTRY_PARTS * chunks_in(args.inputs));
+    let chunks = args.segment_len / 4u;
+    let end = min((segment + 1u) * chunks, chunks_in(args.inputs));
     let origin = segment * args.parts * args.output_len + args.first_output;
-    return Share(group % tiles * tile_chunks, segment * terms, end, origin);
+    return Share(group % tiles * tile_chunks, segment * chunks, end, origin);
 }
 
-// Column k is what the term's input k adds to the chunk's four outputs. A square that overhangs the block repeats its
-// edge, which meets only inputs of zero or outputs that are never written.
-fn read_square(chunk: u32, term: u32) -> mat4x4f {
-    let rows = select(args.outputs, args.inputs, ADJOINT);
-    let row_chunks = chunks_in(select(args.inputs, args.outputs, ADJOINT));
-    let first_row = 4u * select(chunk, term / ENTRY_PARTS, ADJOINT);
-    let along = term % ENTRY_PARTS * row_chunks + min(select(term / ENTRY_PARTS, chunk, ADJOINT), row_chunks - 1u);
-    let at = min(first_row + vec4u(0u, 1u, 2u, 3u), vec4u(rows - 1u)) * (ENTRY_PARTS * row_chunks) + along;
+// Where the four rows of a square start. One that overhangs the block repeats its edge, which meets only inputs of zero
+// or outputs that are never written.
+fn row_starts(row_chunk: u32) -> vec4u {
+    let last = select(args.outputs, args.inputs, ADJOINT) - 1u;
+    return min(4u * row_chunk + vec4u(0u, 1u, 2u, 3u), vec4u(last)) * (ENTRY_PARTS * chunks_in_row());
+}
+
+fn chunks_in_row() -> u32 {
+    return chunks_in(select(args.inputs, args.outputs, ADJOINT));
+}
+
+// The real or imaginary part of a square. Column k is what input k adds to the four outputs.
+fn read_square(rows: vec4u, column_chunk: u32, part: u32) -> mat4x4f {
+    let at = rows + (part * chunks_in_row() + min(column_chunk, chunks_in_row() - 1u));
     let square = mat4x4f(entries[at.x], entries[at.y], entries[at.z], entries[at.w]);
     if ADJOINT {
         return square;
@@ -63,23 +69,37 @@ fn read_square(chunk: u32, term: u32) -> mat4x4f {
     return transpose(square);
 }
 
-fn read_factor(quad: Quad, term: u32, k: u32) -> vec4f {
-    let input = 4u * (term / ENTRY_PARTS) + k;
-    var values = vec4f();
+fn read_factor(quad: Quad, input: u32) -> vec4f {
     if input < args.inputs {
-        values = read_quad(quad, args.first_input + input);
+        return read_quad(quad, args.first_input + input);
     }
-    // Times i, or −i for the adjoint.
-    let turned = select(1.0, -1.0, ADJOINT) * vec4f(-values.y, values.x, -values.w, values.z);
-    return select(values, turned, term % ENTRY_PARTS == 1u);
+    return vec4f();
 }
 
-// What a term's square multiplies: column k is input k of each plane, or zero beyond the block.
-fn read_factors(quad: Quad, term: u32) -> mat4x4f {
+// A chunk of inputs, with a column for each input and a row for each plane. Those beyond the block are zero.
+fn read_factors(quad: Quad, chunk: u32) -> mat4x4f {
+    let first = 4u * chunk;
     return mat4x4f(
-        read_factor(quad, term, 0u),
-        read_factor(quad, term, 1u),
-        read_factor(quad, term, 2u),
-        read_factor(quad, term, 3u),
+        read_factor(quad, first),
+        read_factor(quad, first + 1u),
+        read_factor(quad, first + 2u),
+        read_factor(quad, first + 3u),
+    );
+}
+
+// Times i, or −i for the adjoint. Under a complex matrix the planes are (re, im, re, im).
+fn turned(factors: mat4x4f) -> mat4x4f {
+    let planes = transpose(factors);
+    let sign = select(1.0, -1.0, ADJOINT);
+    return transpose(mat4x4f(-sign * planes[1], sign * planes[0], -sign * planes[3], sign * planes[2]));
+}
+
+// Adds one input's share to sums that have a column for each output and a row for each plane.
+fn add_outer(sums: mat4x4f, outputs: vec4f, planes: vec4f) -> mat4x4f {
+    return mat4x4f(
+        fma(outputs.xxxx, planes, sums[0]),
+        fma(outputs.yyyy, planes, sums[1]),
+        fma(outputs.zzzz, planes, sums[2]),
+        fma(outputs.wwww, planes, sums[3]),
     );
 }

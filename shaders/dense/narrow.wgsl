@@ -1,16 +1,17 @@
 // A dense product with PLANES planes in all: one, two, or a quad for each layer. It is bound by reading the matrix.
 // Threads are 8 squares down by 32 across in either direction, so that neighbours read neighbouring chunks. A team
-// shares the terms of one chunk of outputs.
+// shares the squares of one chunk of outputs.
 
 const ACROSS = 32u;
 const TILE_CHUNKS = select(THREADS / ACROSS, ACROSS, ADJOINT);
 const TEAM = THREADS / TILE_CHUNKS;
 
-// For each plane, the inputs of a round of terms, and at the end each thread's sums.
+// For each plane, a round's chunks of inputs, and at the end each thread's sums.
 var<workgroup> staged: array<array<vec4f, THREADS>, PLANES>;
 
-// A matrix here has a column for each plane. The indices stay in range for the planes that are left out.
-fn stage(at: u32, planes: mat4x4f) {
+// Takes a matrix with a row for each plane. The indices stay in range for the planes that are left out.
+fn stage(at: u32, values: mat4x4f) {
+    let planes = transpose(values);
     staged[0][at] = planes[0];
     if PLANES > 1u {
         staged[1u % PLANES][at] = planes[1];
@@ -22,7 +23,12 @@ fn stage(at: u32, planes: mat4x4f) {
 }
 
 fn staged_at(at: u32) -> mat4x4f {
-    return mat4x4f(staged[0][at], staged[1u % PLANES][at], staged[2u % PLANES][at], staged[3u % PLANES][at]);
+    return transpose(mat4x4f(staged[0][at], staged[1u % PLANES][at], staged[2u % PLANES][at], staged[3u % PLANES][at]));
+}
+
+fn add_term(sums: mat4x4f, square: mat4x4f, factors: mat4x4f) -> mat4x4f {
+    let half = add_outer(add_outer(sums, square[0], factors[0]), square[1], factors[1]);
+    return add_outer(add_outer(half, square[2], factors[2]), square[3], factors[3]);
 }
 
 fn write_sum(plane: Plane, share: Share, output: u32, sum: f32) {
@@ -60,15 +66,24 @@ fn main(here: Invocation) {
     let team = select(here.thread / ACROSS, here.thread % ACROSS, ADJOINT);
     let member = select(here.thread % ACROSS, here.thread / ACROSS, ADJOINT);
     let input = locate_quad(args.ports.input, here.id.z, args.input_len);
+    let chunk = share.chunk + team;
+    let own_rows = row_starts(chunk);
     var totals = mat4x4f();
     for (var begin = share.begin; begin < share.end; begin += THREADS) {
-        let count = min(THREADS, share.end - begin);
-        if here.thread < count {
-            stage(here.thread, transpose(read_factors(input, begin + here.thread)));
+        let steps = (min(THREADS, share.end - begin) + TEAM - 1u) / TEAM;
+        if here.thread < steps * TEAM {
+            stage(here.thread, read_factors(input, begin + here.thread));
         }
         workgroupBarrier();
-        for (var at = member; at < count; at += TEAM) {
-            totals += read_square(share.chunk + team, begin + at) * staged_at(at);
+        for (var step = 0u; step < steps; step++) {
+            let at = step * TEAM + member;
+            let rows = select(own_rows, row_starts(begin + at), ADJOINT);
+            let along = select(begin + at, chunk, ADJOINT);
+            let factors = staged_at(at);
+            totals = add_term(totals, read_square(rows, along, 0u), factors);
+            if COMPLEX {
+                totals = add_term(totals, read_square(rows, along, 1u), turned(factors));
+            }
         }
         workgroupBarrier();
     }

@@ -23,14 +23,11 @@ fn stage_factors(term: u32, quad: u32, inputs: mat4x4f) {
     factors[term][3][quad] = inputs[3];
 }
 
-// Adds one input's share to sums that have a column for each output and a row for each plane.
-fn add_outer(sums: mat4x4f, outputs: vec4f, planes: vec4f) -> mat4x4f {
-    return mat4x4f(
-        fma(outputs.xxxx, planes, sums[0]),
-        fma(outputs.yyyy, planes, sums[1]),
-        fma(outputs.zzzz, planes, sums[2]),
-        fma(outputs.wwww, planes, sums[3]),
-    );
+fn add_term(sums: mat4x4f, term: u32, chunk: u32, quad: u32) -> mat4x4f {
+    let first = add_outer(sums, squares[term][0][chunk], factors[term][0][quad]);
+    let second = add_outer(first, squares[term][1][chunk], factors[term][1][quad]);
+    let third = add_outer(second, squares[term][2][chunk], factors[term][2][quad]);
+    return add_outer(third, squares[term][3][chunk], factors[term][3][quad]);
 }
 
 fn write_sums(quad: Quad, share: Share, output: u32, sums: vec4f) {
@@ -55,24 +52,29 @@ fn main(here: Invocation) {
     let is_across = ADJOINT && is_matrix;
     let own_term = select(task % DEPTH, task / SIDE, is_across);
     let own_place = select(task / DEPTH, task % SIDE, is_across);
+    let part = own_term % ENTRY_PARTS;
     let input = locate_quad(args.ports.input, here.id.z * SIDE + own_place, args.input_len);
 
     var totals = mat4x4f();
-    for (var begin = share.begin; begin < share.end; begin += DEPTH) {
+    for (var begin = share.begin; begin < share.end; begin += DEPTH / ENTRY_PARTS) {
+        let inputs = begin + own_term / ENTRY_PARTS;
         if is_matrix {
-            stage_square(own_term, own_place, read_square(share.chunk + own_place, begin + own_term));
+            let outputs = share.chunk + own_place;
+            let rows = row_starts(select(outputs, inputs, ADJOINT));
+            stage_square(own_term, own_place, read_square(rows, select(inputs, outputs, ADJOINT), part));
         } else {
-            stage_factors(own_term, own_place, read_factors(input, begin + own_term));
+            var values = read_factors(input, inputs);
+            if part == 1u {
+                values = turned(values);
+            }
+            stage_factors(own_term, own_place, values);
         }
         workgroupBarrier();
         // A round is summed apart, so that the rounding error grows with the rounds and not with the inputs.
         var sums = mat4x4f();
-        let count = min(DEPTH, share.end - begin);
-        for (var term = 0u; term < count; term++) {
-            sums = add_outer(sums, squares[term][0][chunk], factors[term][0][quad]);
-            sums = add_outer(sums, squares[term][1][chunk], factors[term][1][quad]);
-            sums = add_outer(sums, squares[term][2][chunk], factors[term][2][quad]);
-            sums = add_outer(sums, squares[term][3][chunk], factors[term][3][quad]);
+        let terms = min(DEPTH, ENTRY_PARTS * (share.end - begin));
+        for (var term = 0u; term < terms; term += 2u) {
+            sums = add_term(add_term(sums, term, chunk, quad), term + 1u, chunk, quad);
         }
         totals += sums;
         workgroupBarrier();
