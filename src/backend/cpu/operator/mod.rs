@@ -84,9 +84,7 @@ trait Map<T: Real>: Send {
 
 fn plan<T: Real>(stage: &Stage, input: Space) -> Result<Box<dyn Map<T>>> {
     Ok(match stage {
-        Stage::Transform { kernel, len, gains } => {
-            Box::new(transform::Transform::new(*kernel, *len, gains.as_deref(), input)?)
-        }
+        Stage::Transform { kernel, len, gains } => transform::plan(*kernel, *len, gains.as_deref(), input)?,
         Stage::Gather(indices) => Box::new(gather::Gather::new(indices.clone(), input)),
         Stage::Diagonal(diagonal) => Box::new(diagonal::Diagonal::new(diagonal, input)),
         Stage::Transpose { rows, columns } => Box::new(transpose::Transpose { rows: *rows, columns: *columns }),

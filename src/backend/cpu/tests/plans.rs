@@ -24,6 +24,17 @@ fn transforms_of_every_remainder_and_past_the_kept_plans() {
 }
 
 #[test]
+fn long_lines_that_the_threads_share() {
+    let random = &mut Random::new(3);
+    for subject in SUBJECTS {
+        // The rows of the FFT end in a part of a tile, and the line in a part of a piece.
+        for (kernel, len) in [(Kernel::Dct, 180_000), (Kernel::InverseDct, 1 << 19), (Kernel::InverseDft, 90_000)] {
+            check_chain(subject, &chain(2 * len, 2, [random.transform(kernel, len)]), 1, "long lines");
+        }
+    }
+}
+
+#[test]
 fn lines_and_rows_that_span_several_tasks() {
     let random = &mut Random::new(1);
     for subject in SUBJECTS {

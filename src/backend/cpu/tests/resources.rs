@@ -32,6 +32,7 @@ fn workouts() -> Vec<Workout> {
         (chain(len, 1, imaging), 2, spike_and_slab(0.0)),
         (chain(4096, 2, channel), 5, joint_triple(0.0)),
         (chain(len, 1, promoted), 1, laplace(0.0)),
+        (chain(2 * len, 1, [plain(Kernel::Dct, 2 * len)]), 1, spike_and_slab(0.0)),
         (dense.clone(), 2, spike_and_slab(0.0)),
         (dense, 20, spike_and_slab(0.0)),
     ];

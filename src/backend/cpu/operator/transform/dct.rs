@@ -9,31 +9,17 @@ use crate::backend::cpu::real::Real;
 use crate::backend::cpu::simd::vectorize;
 use num_complex::{Complex, Complex64};
 use std::f64::consts::{FRAC_1_SQRT_2, TAU};
+use std::ops::Range;
 
 pub(super) struct Dct<T> {
     dft: Dft<T>,
     len: usize,
-    /// The parts of c·w^k/2, with c = √(2/n): for k below n/4 if n is even, and below n/2 if it is odd.
-    twiddles: [Vec<T>; 2],
-    /// The parts of −i·w^{4k}, if n is even.
-    rotations: [Vec<T>; 2],
+    twiddles: Twiddles<T>,
 }
 
 impl<T: Real> Dct<T> {
     pub fn new(len: usize) -> Self {
-        let even = len.is_multiple_of(2);
-        let dft_len = if even { len / 2 } else { len };
-        let powers: Vec<_> = (0..=dft_len / 2).map(|k| Complex64::cis(-TAU * k as f64 / (4 * len) as f64)).collect();
-        let parts = |powers: &[Complex64], value: &dyn Fn(Complex64) -> Complex64| {
-            powers.iter().map(|&power| value(power)).map(|value| (T::of(value.re), T::of(value.im))).unzip().into()
-        };
-        let half_norm = (0.5 / len as f64).sqrt();
-        Self {
-            dft: Dft::new(dft_len),
-            len,
-            twiddles: parts(&powers, &|power| half_norm * power),
-            rotations: parts(if even { &powers } else { &[] }, &|power| -Complex64::I * power.powu(4)),
-        }
+        Self { dft: Dft::new(dft_len(len)), len, twiddles: Twiddles::new(len) }
     }
 
     /// In reals.
@@ -45,15 +31,16 @@ impl<T: Real> Dct<T> {
     pub fn forward(&self, input: &[T], gains: Option<&[T]>, output: &mut [T], scratch: &mut [T]) {
         let line = self.dft.input(scratch);
         if self.len.is_multiple_of(2) {
-            vectorize!(|_| reorder(input, bytemuck::cast_slice_mut(line)));
+            let (front, back) = bytemuck::cast_slice_mut(line).split_at_mut(self.len / 2);
+            vectorize!(|_| reorder(input, front, back));
             let spectrum = self.dft.run(scratch);
             vectorize!(|_| self.unfold(spectrum, output));
         } else {
             line.iter_mut().zip(self.sample_order()).for_each(|(entry, at)| *entry = input[at].into());
             let spectrum = self.dft.run(scratch);
-            output[0] = spectrum[0].re * self.first_norm();
+            output[0] = spectrum[0].re * self.twiddles.first_norm;
             for k in 1..=self.len / 2 {
-                let value = self.twiddle(k) * (spectrum[k] + spectrum[self.len - k].conj());
+                let value = self.twiddles.shift(k) * (spectrum[k] + spectrum[self.len - k].conj());
                 (output[k], output[self.len - k]) = (value.re, -value.im);
             }
         }
@@ -73,11 +60,11 @@ impl<T: Real> Dct<T> {
         if self.len.is_multiple_of(2) {
             vectorize!(|_| self.fold(input, line));
             let conjugate = self.dft.run(scratch);
-            vectorize!(|_| restore_order(bytemuck::cast_slice(conjugate), output));
+            vectorize!(|_| restore_order(conjugate, output));
         } else {
-            line[0] = (input[0] * self.first_norm()).into();
+            line[0] = (input[0] * self.twiddles.first_norm).into();
             for k in 1..=self.len / 2 {
-                line[k] = self.twiddle(k) * Complex::new(input[k], input[self.len - k]);
+                line[k] = self.twiddles.shift(k) * Complex::new(input[k], input[self.len - k]);
                 line[self.len - k] = line[k].conj();
             }
             self.dft.run(scratch).iter().zip(self.sample_order()).for_each(|(entry, at)| output[at] = entry.re);
@@ -89,45 +76,83 @@ impl<T: Real> Dct<T> {
         (0..self.len).step_by(2).chain((1..self.len).step_by(2).rev())
     }
 
-    /// c_0.
-    fn first_norm(&self) -> T {
-        T::of((self.len as f64).sqrt().recip())
-    }
-
-    fn twiddle(&self, k: usize) -> Complex<T> {
-        Complex::new(self.twiddles[0][k], self.twiddles[1][k])
-    }
-
     /// From Z to X. Each pair Z_k, Z_{h−k} gives X at k, n − k, h − k and h + k.
     #[inline(always)]
     fn unfold(&self, z: &[Complex<T>], x: &mut [T]) {
         let (half, count) = (z.len(), (z.len() - 1) / 2);
-        (x[0], x[half]) = ((z[0].re + z[0].im) * self.first_norm(), (z[0].re - z[0].im) * self.first_norm());
-        if half.is_multiple_of(2) {
-            let value = self.twiddle(half / 2) * z[half / 2].conj() * T::of(2.0);
-            (x[half / 2], x[half + half / 2]) = (value.re, -value.im);
-        }
+        self.twiddles.unfold_edges([z[0], z[half / 2]], x);
         let (low, high) = x.split_at_mut(half);
         let ((a, b), (c, d)) = (ends_mut(low, count), ends_mut(high, count));
-        unfold_pairs(ends(z, count), self.tables(count), a, b, c, d);
+        unfold_pairs(ends(z, count), self.twiddles.of(0..count), a, b, c, d);
     }
 
     /// From X to the conjugate of Z.
     #[inline(always)]
     fn fold(&self, x: &[T], z: &mut [Complex<T>]) {
         let (half, count) = (z.len(), (z.len() - 1) / 2);
-        z[0] = Complex::new(x[0] + x[half], x[half] - x[0]) * self.first_norm();
-        if half.is_multiple_of(2) {
-            z[half / 2] = (self.twiddle(half / 2) * Complex::new(x[half / 2], x[half + half / 2])).conj() * T::of(2.0);
-        }
+        self.twiddles.fold_edges(|at| x[at], z);
         let (front, back) = ends_mut(z, count);
-        fold_pairs([ends(&x[..half], count), ends(&x[half..], count)], self.tables(count), front, back);
+        fold_pairs([ends(&x[..half], count), ends(&x[half..], count)], self.twiddles.of(0..count), front, back);
+    }
+}
+
+fn dft_len(len: usize) -> usize {
+    if len.is_multiple_of(2) { len / 2 } else { len }
+}
+
+/// The factors between a DCT and its DFT.
+pub(super) struct Twiddles<T> {
+    /// c_0.
+    first_norm: T,
+    /// The parts of c·w^k/2, with c = √(2/n): for k below n/4 if n is even, and below n/2 if it is odd.
+    shifts: [Vec<T>; 2],
+    /// The parts of −i·w^{4k}, if n is even.
+    rotations: [Vec<T>; 2],
+}
+
+impl<T: Real> Twiddles<T> {
+    pub fn new(len: usize) -> Self {
+        let powers: Vec<_> =
+            (0..=dft_len(len) / 2).map(|k| Complex64::cis(-TAU * k as f64 / (4 * len) as f64)).collect();
+        let parts = |powers: &[Complex64], value: &dyn Fn(Complex64) -> Complex64| {
+            powers.iter().map(|&power| value(power)).map(|value| (T::of(value.re), T::of(value.im))).unzip().into()
+        };
+        let half_norm = (0.5 / len as f64).sqrt();
+        Self {
+            first_norm: T::of((len as f64).sqrt().recip()),
+            shifts: parts(&powers, &|power| half_norm * power),
+            rotations: parts(if len.is_multiple_of(2) { &powers } else { &[] }, &|power| -Complex64::I * power.powu(4)),
+        }
     }
 
+    fn shift(&self, k: usize) -> Complex<T> {
+        Complex::new(self.shifts[0][k], self.shifts[1][k])
+    }
+
+    /// The entries of X that come from Z_0 and, if h is even, from Z_{h/2}. Those have no partner.
+    pub fn unfold_edges(&self, [first, middle]: [Complex<T>; 2], x: &mut [T]) {
+        let half = x.len() / 2;
+        (x[0], x[half]) = ((first.re + first.im) * self.first_norm, (first.re - first.im) * self.first_norm);
+        if half.is_multiple_of(2) {
+            let value = self.shift(half / 2) * middle.conj() * T::of(2.0);
+            (x[half / 2], x[half + half / 2]) = (value.re, -value.im);
+        }
+    }
+
+    /// The transpose of [`Self::unfold_edges`], conjugated.
+    pub fn fold_edges(&self, x: impl Fn(usize) -> T, z: &mut [Complex<T>]) {
+        let half = z.len();
+        z[0] = Complex::new(x(0) + x(half), x(half) - x(0)) * self.first_norm;
+        if half.is_multiple_of(2) {
+            z[half / 2] = (self.shift(half / 2) * Complex::new(x(half / 2), x(half + half / 2))).conj() * T::of(2.0);
+        }
+    }
+
+    /// The tables of some pairs, of which the first has k = 1.
     #[inline(always)]
-    fn tables(&self, count: usize) -> [&[T]; 4] {
-        let ([a, b], [c, d]) = (&self.twiddles, &self.rotations);
-        [&a[1..][..count], &b[1..][..count], &c[1..][..count], &d[1..][..count]]
+    pub fn of(&self, pairs: Range<usize>) -> [&[T]; 4] {
+        let ([a, b], [c, d], start, len) = (&self.shifts, &self.rotations, 1 + pairs.start, pairs.len());
+        [&a[start..][..len], &b[start..][..len], &c[start..][..len], &d[start..][..len]]
     }
 }
 
@@ -138,7 +163,7 @@ fn ends<V>(values: &[V], count: usize) -> (&[V], &[V]) {
 }
 
 #[inline(always)]
-fn ends_mut<V>(values: &mut [V], count: usize) -> (&mut [V], &mut [V]) {
+pub(super) fn ends_mut<V>(values: &mut [V], count: usize) -> (&mut [V], &mut [V]) {
     let (front, back) = values.split_at_mut(values.len() - count);
     (&mut front[1..][..count], &mut back[..count])
 }
@@ -151,7 +176,7 @@ fn eighth_turn<T: Real>(value: Complex<T>) -> Complex<T> {
 
 /// The outputs are the four quarters of X in order. Separate arguments tell the compiler that they do not overlap.
 #[inline(always)]
-fn unfold_pairs<T: Real>(
+pub(super) fn unfold_pairs<T: Real>(
     z: (&[Complex<T>], &[Complex<T>]),
     tables: [&[T]; 4],
     a: &mut [T],
@@ -159,8 +184,11 @@ fn unfold_pairs<T: Real>(
     c: &mut [T],
     d: &mut [T],
 ) {
-    for k in 0..a.len() {
-        let mirror = a.len() - 1 - k;
+    // Slices of one known length spare the loop its bounds checks.
+    let len = a.len();
+    let (z, b, c, d) = ((&z.0[..len], &z.1[..len]), &mut b[..len], &mut c[..len], &mut d[..len]);
+    for k in 0..len {
+        let mirror = len - 1 - k;
         let (twiddle, rotation) = (Complex::new(tables[0][k], tables[1][k]), Complex::new(tables[2][k], tables[3][k]));
         let (sum, turned) = (z.0[k] + z.1[mirror].conj(), rotation * (z.0[k] - z.1[mirror].conj()));
         let (near, far) = (twiddle * (sum + turned), eighth_turn((twiddle * (sum - turned)).conj()));
@@ -169,14 +197,16 @@ fn unfold_pairs<T: Real>(
 }
 
 #[inline(always)]
-fn fold_pairs<T: Real>(
+pub(super) fn fold_pairs<T: Real>(
     [(a, b), (c, d)]: [(&[T], &[T]); 2],
     tables: [&[T]; 4],
     front: &mut [Complex<T>],
     back: &mut [Complex<T>],
 ) {
-    for k in 0..a.len() {
-        let mirror = a.len() - 1 - k;
+    let len = a.len();
+    let (b, c, d, front, back) = (&b[..len], &c[..len], &d[..len], &mut front[..len], &mut back[..len]);
+    for k in 0..len {
+        let mirror = len - 1 - k;
         let (twiddle, rotation) = (Complex::new(tables[0][k], tables[1][k]), Complex::new(tables[2][k], tables[3][k]));
         let near = twiddle * Complex::new(a[k], d[mirror]);
         let far = twiddle * eighth_turn(Complex::new(b[mirror], c[k])).conj();
@@ -185,9 +215,9 @@ fn fold_pairs<T: Real>(
     }
 }
 
+/// Deals the even samples to the front of v, and the odd ones to its back.
 #[inline(always)]
-fn reorder<T: Real>(samples: &[T], v: &mut [T]) {
-    let (front, back) = v.split_at_mut(samples.len() / 2);
+pub(super) fn reorder<T: Real>(samples: &[T], front: &mut [T], back: &mut [T]) {
     // The compiler finds the shuffles only for blocks of a fixed size.
     let (blocks, rest) = samples.as_chunks::<16>();
     let ((fronts, front_rest), (back_rest, backs)) = (front.as_chunks_mut::<8>(), back.as_rchunks_mut::<8>());
@@ -202,14 +232,20 @@ fn reorder<T: Real>(samples: &[T], v: &mut [T]) {
 
 /// From the conjugate of v, read as complex numbers: its entries at odd places have the wrong sign.
 #[inline(always)]
-fn restore_order<T: Real>(v: &[T], samples: &mut [T]) {
-    let (pairs, (quads, rest)) = (v.as_chunks::<2>().0, samples.as_chunks_mut::<4>());
+fn restore_order<T: Real>(v: &[Complex<T>], samples: &mut [T]) {
+    let (quads, rest) = samples.as_chunks_mut::<4>();
     if let [even, odd] = rest {
-        (*even, *odd) = (pairs[quads.len()][0], -pairs[quads.len()][1]);
+        (*even, *odd) = (v[quads.len()].re, -v[quads.len()].im);
     }
-    let (fronts, backs) = (&pairs[..quads.len()], &pairs[pairs.len() - quads.len()..][..quads.len()]);
+    restore_quads(v, &v[v.len() - quads.len()..], quads);
+}
+
+/// Each four samples take the next value from the front of v, and the next from its back.
+#[inline(always)]
+pub(super) fn restore_quads<T: Real>(fronts: &[Complex<T>], backs: &[Complex<T>], quads: &mut [[T; 4]]) {
+    let (fronts, backs) = (&fronts[..quads.len()], &backs[..quads.len()]);
     for (at, quad) in quads.iter_mut().enumerate() {
         let (front, back) = (fronts[at], backs[backs.len() - 1 - at]);
-        *quad = [front[0], -back[1], -front[1], back[0]];
+        *quad = [front.re, -back.im, -front.im, back.re];
     }
 }

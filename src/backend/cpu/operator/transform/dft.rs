@@ -47,7 +47,7 @@ impl<T: Real> Dft<T> {
 }
 
 #[inline(always)]
-fn interleave<T: Real>(re: &[T], im: &[T], gains: Option<&[T]>, line: &mut [Complex<T>]) {
+pub(super) fn interleave<T: Real>(re: &[T], im: &[T], gains: Option<&[T]>, line: &mut [Complex<T>]) {
     let entries = line.iter_mut().zip(re).zip(im);
     if let Some(gains) = gains {
         for (((entry, &re), &im), &gain) in entries.zip(gains) {
@@ -61,7 +61,7 @@ fn interleave<T: Real>(re: &[T], im: &[T], gains: Option<&[T]>, line: &mut [Comp
 }
 
 #[inline(always)]
-fn separate<T: Real>(line: &[Complex<T>], gains: Option<&[T]>, re: &mut [T], im: &mut [T]) {
+pub(super) fn separate<T: Real>(line: &[Complex<T>], gains: Option<&[T]>, re: &mut [T], im: &mut [T]) {
     let entries = line.iter().zip(re).zip(im);
     if let Some(gains) = gains {
         for (((entry, re), im), &gain) in entries.zip(gains) {

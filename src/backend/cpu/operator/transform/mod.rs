@@ -4,6 +4,7 @@ mod dct;
 mod dft;
 mod hadamard;
 mod plans;
+mod split;
 
 use super::diagonal::{multiply, multiply_in_place};
 use super::{Batch, Context, Direction, Map, Needs};
@@ -15,6 +16,7 @@ use crate::memory::reserve_check;
 use crate::operator::chain::{Kernel, Space};
 use dct::Dct;
 use dft::Dft;
+use split::{SplitDct, SplitDft};
 use std::sync::Arc;
 
 enum Plan<T: Real> {
@@ -24,33 +26,61 @@ enum Plan<T: Real> {
     Hadamard,
 }
 
-pub(super) struct Transform<T: Real> {
+/// Lines that each go to one thread.
+struct Transform<T: Real> {
     plan: Plan<T>,
     /// The gains, times whatever the plan needs to be orthonormal.
     gains: Vec<T>,
     space: Space,
 }
 
-impl<T: Real> Transform<T> {
-    pub fn new(kernel: Kernel, len: usize, gains: Option<&[f64]>, space: Space) -> Result<Self> {
-        // Bluestein's algorithm, the hungriest, keeps about this many reals for each entry.
-        reserve_check(16 * len as u128 * size_of::<T>() as u128, "planning the transform")?;
-        let (plan, norm) = match kernel {
-            Kernel::Dct => (Plan::Dct(plans::shared(len, Dct::new)), 1.0),
-            Kernel::InverseDct => (Plan::InverseDct(plans::shared(len, Dct::new)), 1.0),
-            Kernel::Dft | Kernel::InverseDft => {
-                (Plan::Dft { plan: plans::shared(len, Dft::new), inverse: kernel == Kernel::InverseDft }, len as f64)
-            }
-            Kernel::Hadamard => (Plan::Hadamard, len as f64),
-        };
-        let scale = norm.sqrt().recip();
-        Ok(Self {
-            plan,
-            gains: (0..len).map(|at| T::of(scale * gains.map_or(1.0, |gains| gains[at]))).collect(),
-            space,
-        })
-    }
+/// Lines so long that all the threads take one at a time.
+struct LongTransform<T> {
+    plan: LongPlan<T>,
+    inverse: bool,
+    gains: Vec<T>,
+    space: Space,
+}
 
+enum LongPlan<T> {
+    Dct(SplitDct<T>),
+    Dft(SplitDft<T>),
+}
+
+pub(super) fn plan<T: Real>(
+    kernel: Kernel,
+    len: usize,
+    gains: Option<&[f64]>,
+    space: Space,
+) -> Result<Box<dyn Map<T>>> {
+    // Bluestein's algorithm, the hungriest, keeps about this many reals for each entry.
+    reserve_check(16 * len as u128 * size_of::<T>() as u128, "planning the transform")?;
+    let inverse = matches!(kernel, Kernel::InverseDct | Kernel::InverseDft);
+    let (long, norm) = match kernel {
+        Kernel::Dct | Kernel::InverseDct => (SplitDct::new(len).map(LongPlan::Dct), 1.0),
+        Kernel::Dft | Kernel::InverseDft => (SplitDft::new(len).map(LongPlan::Dft), len as f64),
+        Kernel::Hadamard => (None, len as f64),
+    };
+    let scale = norm.sqrt().recip();
+    let gains = (0..len).map(|at| T::of(scale * gains.map_or(1.0, |gains| gains[at]))).collect();
+    if let Some(plan) = long {
+        return Ok(Box::new(LongTransform { plan, inverse, gains, space }));
+    }
+    let plan = match kernel {
+        Kernel::Dct => Plan::Dct(plans::shared(len, Dct::new)),
+        Kernel::InverseDct => Plan::InverseDct(plans::shared(len, Dct::new)),
+        Kernel::Dft | Kernel::InverseDft => Plan::Dft { plan: plans::shared(len, Dft::new), inverse },
+        Kernel::Hadamard => Plan::Hadamard,
+    };
+    Ok(Box::new(Transform { plan, gains, space }))
+}
+
+/// Swapping the planes before and after a DFT inverts it.
+fn swapped_if<V>(inverts: bool, [re, im]: [V; 2]) -> [V; 2] {
+    if inverts { [im, re] } else { [re, im] }
+}
+
+impl<T: Real> Transform<T> {
     /// Reals of scratch for one line, in whole cache lines.
     fn scratch(&self) -> usize {
         match &self.plan {
@@ -83,12 +113,8 @@ impl<T: Real> Transform<T> {
                 plan.forward(weighted, None, output, scratch);
             }
             (Plan::Dft { plan, inverse }, _) => {
-                let (mut inputs, mut outputs) = (inputs, [output, second_output]);
-                // Swapping the planes before and after a DFT inverts it.
-                if *inverse != (direction == Direction::Adjoint) {
-                    inputs.reverse();
-                    outputs.reverse();
-                }
+                let inverts = *inverse != (direction == Direction::Adjoint);
+                let (inputs, outputs) = (swapped_if(inverts, inputs), swapped_if(inverts, [output, second_output]));
                 plan.transform(inputs, direction.order([None, Some(gains)]), outputs, scratch);
             }
             (Plan::Hadamard, Direction::Forward) => {
@@ -125,6 +151,37 @@ impl<T: Real> Map<T> for Transform<T> {
                 self.transform_line(direction, inputs, split_each(&mut outputs, line), scratch);
             }
         });
+        Ok(())
+    }
+}
+
+impl<T: Real> Map<T> for LongTransform<T> {
+    fn needs(&self, _: usize) -> Needs {
+        let (LongPlan::Dct(SplitDct { dft, .. }) | LongPlan::Dft(dft)) = &self.plan;
+        dft.needs()
+    }
+
+    fn apply(&mut self, direction: Direction, batch: Batch<T>, context: Context<T>) -> Result<()> {
+        let (line, plane, Context { workers, shared }) = (self.gains.len(), self.space.len, context);
+        let inverts = self.inverse != (direction == Direction::Adjoint);
+        let gains = direction.order([None, Some(&self.gains[..])]);
+        match &self.plan {
+            LongPlan::Dct(plan) => {
+                let transform = if inverts { SplitDct::inverse } else { SplitDct::forward };
+                for (input, output) in batch.planes([line; 2]) {
+                    transform(plan, input, gains, output, Context { workers, shared });
+                }
+            }
+            LongPlan::Dft(plan) => {
+                for (input, output) in batch.columns() {
+                    let mut rest: [_; 2] = swapped_if(inverts, output.split_at_mut(plane).into());
+                    for start in (0..plane).step_by(line) {
+                        let inputs = swapped_if(inverts, [start, plane + start].map(|start| &input[start..][..line]));
+                        plan.transform(inputs, gains, split_each(&mut rest, line), Context { workers, shared });
+                    }
+                }
+            }
+        }
         Ok(())
     }
 }
