@@ -4,6 +4,8 @@ use super::adapter::{Adapter, candidates, rank_and_kind};
 use super::device::Gpu;
 use super::limits;
 use crate::error::{Error, Result};
+use std::fs::DirEntry;
+use std::path::Path;
 use std::sync::atomic::{AtomicBool, AtomicU32, Ordering};
 use std::sync::{LazyLock, Mutex, PoisonError};
 
@@ -30,6 +32,21 @@ pub(crate) struct Opened {
 /// The drivers do not survive a fork, so a child forked after they started has no adapters.
 pub fn adapters() -> Vec<Adapter> {
     slots().unwrap_or_default().iter().map(|slot| slot.description.clone()).collect()
+}
+
+/// The best hardware adapter. Where the system shows that there is none, no driver is started to look for one.
+pub(crate) fn best_hardware() -> Option<Adapter> {
+    may_have_hardware().then(|| adapters().into_iter().find(|adapter| !adapter.software))?
+}
+
+/// On Linux a driver reaches its GPU through a render node, or through a vendor's own file.
+fn may_have_hardware() -> bool {
+    const VENDORS_FILES: [&str; 6] =
+        ["/dev/nvidiactl", "/proc/driver/nvidia", "/dev/nvhost-ctrl", "/dev/dxg", "/dev/mali0", "/dev/kgsl-3d0"];
+    let is_render_node = |entry: DirEntry| entry.file_name().to_string_lossy().starts_with("renderD");
+    !cfg!(target_os = "linux")
+        || VENDORS_FILES.iter().any(|file| Path::new(file).exists())
+        || std::fs::read_dir("/dev/dri").is_ok_and(|entries| entries.flatten().any(is_render_node))
 }
 
 /// Whether a device has been opened, so that the next solve has no start-up to pay for.

@@ -25,7 +25,7 @@ mod workspace;
 pub use adapter::Adapter;
 pub(crate) use device::Gpu;
 pub use drivers::adapters;
-pub(crate) use drivers::{Opened, has_opened_device, is_inherited, open_best};
+pub(crate) use drivers::{Opened, best_hardware, has_opened_device, is_inherited, open_best};
 
 use super::{Allocation, Backend, Denoise, Filtering, GpuTraffic, Layout, Measure, Ticket, Vector};
 use crate::error::{Error, Result, invalid};

@@ -71,8 +71,8 @@ fn open_if_quicker(session: &mut Session<'_, '_>, columns: usize) -> Result<bool
     if matches!(session.gpu, GpuSlot::Untried) {
         let ready = Ready { device: gpu::has_opened_device(), operator: false };
         let is_quicker = |speeds| work.is_quicker_on(speeds, ready, threads);
-        let best_hardware = || gpu::adapters().into_iter().find(|adapter| !adapter.software);
-        if is_quicker(Speeds::DISCRETE) && best_hardware().is_some_and(|adapter| is_quicker(Speeds::of(&adapter))) {
+        if is_quicker(Speeds::DISCRETE) && gpu::best_hardware().is_some_and(|adapter| is_quicker(Speeds::of(&adapter)))
+        {
             open(session)?;
         }
     }
