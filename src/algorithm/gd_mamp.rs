@@ -60,7 +60,6 @@ struct GdMamp {
     /// r̂ = Aᴴu, and A r̂.
     back_projection: Vector,
     gram_u: Vector,
-    extrinsic: Vector,
     /// The residuals of the window's past members, oldest first, and last that of φ.
     residuals: Vec<Vector>,
     windows: Vec<Window>,
@@ -77,7 +76,7 @@ impl GdMamp {
     fn original<'a>(setup: Setup<'a>, vectors: &mut Allocation) -> Box<dyn Iteration + 'a> {
         let moments = unscaled::moments(setup.spectrum, setup.max_iterations);
         let capacity = moments.len() / 2 + 1;
-        let estimates = (0..capacity).map(|_| vectors.signal()).collect();
+        let estimates = (0..=capacity).map(|_| vectors.signal()).collect();
         let scalars = (0..setup.columns).map(|_| Unscaled::new(setup.spectrum, capacity)).collect();
         Self::with(
             Memory::Whole { estimates, terms: Vec::with_capacity(capacity + 1), moments, scalars },
@@ -92,7 +91,6 @@ impl GdMamp {
             u: vectors.measurement(),
             back_projection: vectors.signal(),
             gram_u: vectors.measurement(),
-            extrinsic: vectors.signal(),
             residuals: (0..setup.damping_length.unwrap_or(DAMPING_LENGTH)).map(|_| vectors.measurement()).collect(),
             windows: vec![Window::default(); setup.columns],
         })
@@ -103,15 +101,20 @@ impl GdMamp {
         stored.min(self.residuals.len() - 1)
     }
 
+    /// The past estimates when so many have been made, and the place of the next, where φ waits to be damped.
+    fn estimates(&self, made: usize) -> (&[Vector], Vector) {
+        match &self.memory {
+            Memory::Folded { history, .. } => (history.stored(), history.vacancy()),
+            Memory::Whole { estimates, .. } => (&estimates[..made], estimates[made]),
+        }
+    }
+
     /// x_t and z_t, as the damped combinations of the window and φ. Returns z_t.
     fn damp(&mut self, batch: &mut Batch<'_>) -> Vector {
         let (made, length) = (batch.iteration, self.residuals.len());
         let members = self.members(made);
-        let (past, x) = match &self.memory {
-            Memory::Folded { history, .. } => (history.stored(), history.vacancy()),
-            Memory::Whole { estimates, .. } => (&estimates[..made], estimates[made]),
-        };
-        let mut terms = [self.extrinsic; MAX_WINDOW];
+        let (past, x) = self.estimates(made);
+        let mut terms = [x; MAX_WINDOW];
         terms[..members].copy_from_slice(&past[past.len() - members..]);
         let windows = &self.windows;
         let weights = |at: usize, _: &mut _, out: &mut [f64]| out.copy_from_slice(&windows[at].weights[..=members]);
@@ -254,11 +257,12 @@ impl Iteration for GdMamp {
         });
         batch.adjoint(self.u, self.back_projection);
         self.orthogonalise(batch);
-        denoising::queue(batch, prior, self.extrinsic, 0)?;
+        let (_, extrinsic) = self.estimates(batch.iteration + 1);
+        denoising::queue(batch, prior, extrinsic, 0)?;
 
         let (members, length) = (self.members(batch.iteration + 1), self.residuals.len());
         let newest = self.residuals[length - 1];
-        batch.forward(&[(self.extrinsic, newest), (self.back_projection, self.gram_u)]);
+        batch.forward(&[(extrinsic, newest), (self.back_projection, self.gram_u)]);
         batch.mix(newest, [y, newest], |_, _| [1.0, -1.0]);
         let mut measures = [Measure::Dot(newest, newest); MAX_WINDOW];
         for (measure, &past) in measures.iter_mut().zip(&self.residuals[length - 1 - members..]) {

@@ -208,6 +208,9 @@ pub(crate) trait Backend: Send {
     /// Replaces all vectors by zeroed ones of `columns` active columns, reusing memory where it can.
     fn allocate(&mut self, allocation: Allocation, columns: usize) -> Result<()>;
 
+    /// Says that only the first so many vectors of each side will be used until the next allocation.
+    fn keep_only(&mut self, _: Allocation) {}
+
     /// Sets a vector from its columns in turn.
     fn upload(&mut self, vector: Vector, values: &[f64]);
 

@@ -58,6 +58,11 @@ impl Outputs {
             && [&self.output, &self.variance_output, &self.llr_output, &self.plot].iter().all(|path| path.is_none())
     }
 
+    /// Whether anything with a value for each entry of x will be written.
+    pub fn has_arrays(&self) -> bool {
+        self.output.is_some() || self.variance_output.is_some() || self.llr_output.is_some()
+    }
+
     /// `other` is one more file that the command will write.
     pub fn check_paths(&self, inputs: &[&Path], other: Option<&Path>) -> Result<()> {
         let arrays = [&self.output, &self.variance_output, &self.llr_output].into_iter().flatten();

@@ -131,12 +131,18 @@ impl Problem {
         solver.solve_with(&self.y, if let Some(truth) = &self.truth { watch.truth(truth) } else { watch })
     }
 
-    /// One solution for each algorithm, or as many as there are when Ctrl-C comes.
-    pub fn solve_each(&self, method: &Method, algorithms: &[Algorithm]) -> Result<Vec<Solution>> {
+    /// One solution for each algorithm, or as many as there are when Ctrl-C comes. Without `with_arrays` each
+    /// has its report alone, and leaves its memory to the next.
+    pub fn solve_each(&self, method: &Method, algorithms: &[Algorithm], with_arrays: bool) -> Result<Vec<Solution>> {
         let mut solutions: Vec<Solution> = Vec::new();
         for &algorithm in algorithms {
             if solutions.last().is_none_or(|solution| solution.report.status != Status::Cancelled) {
-                solutions.push(self.solve(method, algorithm)?);
+                let mut solution = self.solve(method, algorithm)?;
+                if !with_arrays {
+                    let empty = || Array::from(Vec::<f64>::new());
+                    (solution.x, solution.variance, solution.llrs) = (empty(), empty(), None);
+                }
+                solutions.push(solution);
             }
         }
         Ok(solutions)

@@ -73,7 +73,7 @@ impl Simulate {
         let (matrix, problem) = self.make()?;
         let saving = self.save.as_ref().zip(Some(matrix));
         self.outputs.check_contents(&problem)?;
-        let solutions = problem.solve_each(&self.method, &self.algorithm)?;
+        let solutions = problem.solve_each(&self.method, &self.algorithm, self.outputs.has_arrays())?;
         if let Some((path, matrix)) = saving {
             saved::write(path, &matrix, &problem)?;
         }

@@ -80,7 +80,7 @@ impl Solve {
         check_distinct(&roles)?;
         let (problem, may_be_one_based) = self.read()?;
         self.outputs.check_contents(&problem)?;
-        let mut solutions = problem.solve_each(&self.method, &self.algorithm)?;
+        let mut solutions = problem.solve_each(&self.method, &self.algorithm, self.outputs.has_arrays())?;
         for report in solutions.iter_mut().map(|solution| &mut solution.report) {
             if may_be_one_based && (report.status == Status::Unreliable || !report.warnings.is_empty()) {
                 report.warnings.push("no row is 0: if the rows count from 1, as in MATLAB, pass --one-based".into());

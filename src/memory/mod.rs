@@ -1,6 +1,7 @@
 //! Refuses work that cannot fit in memory before anything is allocated.
 
 mod headroom;
+pub(crate) mod pages;
 
 use crate::error::{Result, ensure};
 use headroom::Headroom;

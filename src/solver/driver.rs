@@ -113,10 +113,8 @@ pub(super) fn iterate(
 
     let traffic = backend.traffic().since(traffic_before);
     backend.set_active(&vec![true; sides.len()]);
+    backend.keep_only(lasting_vectors(best));
     hand_out(backend.download(best)?, &mut outcomes);
-    if run.is_long() {
-        keep_only_common(backend, common, sides.len())?;
-    }
     Ok((outcomes, traffic))
 }
 
@@ -144,13 +142,11 @@ fn hand_out(mut best: Vec<f64>, outcomes: &mut [Outcome]) {
     }
 }
 
-/// Frees the algorithm's vectors, to make way for the posterior. The common ones come first in any allocation.
-fn keep_only_common(backend: &mut dyn Backend, common: Common, columns: usize) -> Result<()> {
-    let (mut fewer, y) = (Allocation::default(), backend.download(common.y)?);
-    Common::new(&mut fewer);
-    backend.allocate(fewer, columns)?;
-    backend.upload(common.y, &y);
-    Ok(())
+/// The common vectors and `best`, which come first in any allocation. The others make way for the posterior.
+fn lasting_vectors(best: Vector) -> Allocation {
+    let mut lasting = Allocation::default();
+    Common::new(&mut lasting);
+    Allocation { signals: best.index + 1, ..lasting }
 }
 
 /// The kurtosis of the cross-talk for each column's probe. Two products.

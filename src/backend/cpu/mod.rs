@@ -120,7 +120,7 @@ impl<T: Real> Backend for Cpu<T> {
 
     fn allocate(&mut self, allocation: Allocation, columns: usize) -> Result<()> {
         // Freed first, so that the check counts their memory as available.
-        self.store.allocate(Allocation::default(), 0);
+        self.store.keep_only(Allocation::default());
         reserve_check(self.bytes(allocation, columns), "solving this problem")?;
         self.store.allocate(allocation, columns);
         self.workers.reserve(self.worker_scratch(allocation, columns));
@@ -131,6 +131,10 @@ impl<T: Real> Backend for Cpu<T> {
         self.sums = Vec::with_capacity(MAX_PENDING * columns * (MAX_MEASURES + denoise_width));
         self.failure = None;
         Ok(())
+    }
+
+    fn keep_only(&mut self, allocation: Allocation) {
+        self.store.keep_only(allocation);
     }
 
     fn upload(&mut self, vector: Vector, values: &[f64]) {

@@ -3,6 +3,7 @@
 use super::buffer::Buffer;
 use super::real::Real;
 use crate::backend::{Allocation, Side, Vector};
+use crate::memory::pages::{HUGE_PAGE, release_freed};
 
 pub(super) struct Store<T> {
     /// By side, then by index. Each block holds its columns in turn.
@@ -23,6 +24,15 @@ impl<T: Real> Store<T> {
             (0..allocation.measurements).map(|index| block(Side::Measurement, index)).collect(),
         ];
         self.active = vec![true; columns];
+    }
+
+    /// Frees all but the first vectors of each side. The room of long ones goes back to the system.
+    pub fn keep_only(&mut self, allocation: Allocation) {
+        self.blocks[Side::Signal as usize].truncate(allocation.signals);
+        self.blocks[Side::Measurement as usize].truncate(allocation.measurements);
+        if self.reals(Side::Signal) * size_of::<T>() >= HUGE_PAGE {
+            release_freed();
+        }
     }
 
     /// In one column.
