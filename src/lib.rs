@@ -45,6 +45,7 @@ mod prior;
 mod problem;
 mod random;
 mod recursion;
+mod settings;
 mod solver;
 mod sparse;
 mod theory;
@@ -58,6 +59,7 @@ pub use backend::gpu::{Adapter, adapters};
 #[doc(hidden)]
 pub use cli::run_command_line;
 pub use error::{CallbackError, Error, Result};
+pub use likelihood::statement::Likelihood;
 pub use num_complex::{Complex32, Complex64};
 pub use operator::basis::Basis;
 pub use operator::convolution::Boundary;

@@ -1,11 +1,15 @@
 //! The model that the caller states: the operator, the prior and the likelihood.
 
+use crate::array::Array;
 use crate::columns::Columns;
 use crate::error::{Result, ensure};
+use crate::likelihood::row_noise::RowNoise;
+use crate::likelihood::statement::Likelihood;
 use crate::operator::Operator;
 use crate::operator::basis::Basis;
 use crate::operator::places::{checked_len, text};
 use crate::prior::Prior;
+use std::borrow::Cow;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Problem {
@@ -14,6 +18,11 @@ pub(crate) struct Problem {
     pub prior: Prior,
     /// σ², unless it is to be learned.
     pub noise_variance: Option<f64>,
+    pub likelihood: Likelihood,
+    /// A variance for each measurement, as stated. Once validated, `operator` has the measured rows alone, and
+    /// `row_noise` says which they are.
+    pub noise_variances: Option<Vec<f64>>,
+    pub row_noise: Option<RowNoise>,
     pub basis: Option<(Basis, (usize, usize))>,
     /// That of x, if the caller gave it. Once validated, the operator has it instead.
     pub shape: Option<Vec<usize>>,
@@ -35,6 +44,9 @@ impl Problem {
             operator,
             prior: Prior::default(),
             noise_variance: None,
+            likelihood: Likelihood::default(),
+            noise_variances: None,
+            row_noise: None,
             basis: None,
             shape: None,
             real_signal: false,
@@ -72,6 +84,7 @@ impl Problem {
             self.prior.name()
         );
         self.prior.filter(&self.signal_shape(), 1)?;
+        self.weigh_rows()?;
         if let Some((basis, (height, width))) = self.basis {
             ensure!(
                 height.checked_mul(width) == Some(columns),
@@ -88,6 +101,35 @@ impl Problem {
             Some((_, (height, width))) if height > 1 => vec![height, width],
             _ => self.operator.signal_shape().into(),
         }
+    }
+
+    /// Takes in a noise variance for each measurement.
+    fn weigh_rows(&mut self) -> Result<()> {
+        let has_noise = self.likelihood.has_noise();
+        let mut is_noise_stated = self.noise_variance.is_some_and(|variance| variance > 0.0);
+        if let Some(variances) = self.noise_variances.take() {
+            ensure!(
+                self.eigenvalues.is_none(),
+                "a noise variance for each measurement changes the eigenvalues: leave them out"
+            );
+            let noise = RowNoise::new(&variances, &self.operator)?;
+            self.operator = noise.operator(&self.operator, self.likelihood.is_gaussian())?;
+            is_noise_stated = noise.noisier.iter().any(|&noisier| noisier != noise.noisier[0]);
+            (self.noise_variance, self.row_noise) = (Some(noise.variance), Some(noise));
+        }
+        ensure!(
+            has_noise || !is_noise_stated,
+            "the {} likelihood has no noise variance, except an infinite one for a missing measurement",
+            self.likelihood.name()
+        );
+        self.noise_variance = self.noise_variance.filter(|_| has_noise);
+        Ok(())
+    }
+
+    /// The caller's y as the validated operator gives it.
+    pub fn measurements<'a>(&self, y: &'a Array) -> Result<Cow<'a, Array>> {
+        let weighed = self.row_noise.as_ref().map(|noise| noise.measurements(y, self.likelihood.is_gaussian()));
+        Ok(weighed.transpose()?.map_or(Cow::Borrowed(y), Cow::Owned))
     }
 
     /// Whether x and y are complex, for this y.

@@ -19,6 +19,8 @@ pub(crate) enum Stream {
     Mixing,
     HeldOut,
     Divergence,
+    RowProbe = 32,
+    Start,
 }
 
 pub(crate) fn generator(seed: u64, stream: Stream) -> Generator {

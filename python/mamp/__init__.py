@@ -4,6 +4,7 @@ Start with `solve`. `Solver` prepares one A for many y, `predict` gives the erro
 measures error curves by Monte Carlo.
 """
 
+from ._likelihood import Likelihood
 from ._native import __version__ as __version__
 from ._operator import Operator
 from ._predict import Prediction, predict
@@ -14,6 +15,7 @@ from ._sweep.result import SweepResult
 from ._sweep.run import sweep
 
 __all__ = [
+    "Likelihood",
     "Operator",
     "Prediction",
     "Prior",

@@ -66,6 +66,14 @@ class Prior:
     def rounded(self) -> str: ...
 
 @final
+class Likelihood:
+    def __new__(cls, text: str) -> Likelihood: ...
+    @property
+    def name(self) -> str: ...
+    def parameters(self) -> list[tuple[str, list[float]]]: ...
+    def rounded(self) -> str: ...
+
+@final
 class Solver:
     def __new__(cls, operator: Operator, options: dict[str, Any]) -> Solver: ...
     def solve(
@@ -74,8 +82,8 @@ class Solver:
 
 def predict(
     eigenvalues: list[float],
-    n: int,
-    prior: Prior,
+    shape: tuple[int, int],
+    ends: tuple[Prior, Likelihood],
     noise_variance: float,
     is_complex: bool,
     trajectory: tuple[str, int] | None,

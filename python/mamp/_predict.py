@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _inputs, _native
+from ._likelihood import Likelihood, as_likelihood
 from ._operator import Operator, OperatorLike
 from ._pickling import Versioned
 from ._prior import Prior, as_prior
@@ -33,6 +34,7 @@ def predict(
     noise_variance: float,
     algorithm: str | None = None,
     *,
+    likelihood: Likelihood | str | None = None,
     eigenvalues: ArrayLike | None = None,
     n: int | None = None,
     is_complex: bool | None = None,
@@ -45,7 +47,9 @@ def predict(
         prior: A built-in one. Parameters that are left out take defaults of unit power, with a density of 0.1.
         noise_variance: σ², per complex entry for complex data.
         algorithm: "vamp" or "oa-gd-mamp", to get its trajectory too.
-        eigenvalues: Those of AAᴴ. Zeros may be left out.
+        likelihood: As for `solve`, with the defaults of `mamp simulate` for what is left out. A must then be unitarily
+            invariant on both sides, and only "vamp" has a trajectory.
+        eigenvalues: Those of AAᴴ. Zeros may be left out, unless there is a likelihood and no A to count its rows.
         n: The length of x.
         is_complex: Whether the data is complex. By default it is if A or the prior is.
         max_iterations: The longest trajectory.
@@ -62,10 +66,11 @@ def predict(
         raise TypeError("give A, or else eigenvalues and n")
     if is_complex is None:
         is_complex = operator is not None and operator.dtype.kind == "c"
+    spectrum = _inputs.real_vector(eigenvalues, "eigenvalues")
     points, errors = _native.predict(
-        _inputs.real_vector(eigenvalues, "eigenvalues").tolist(),
-        _inputs.count(n, "n", 1),
-        native_prior,
+        spectrum.tolist(),
+        (spectrum.size if operator is None else operator.shape[0], _inputs.count(n, "n", 1)),
+        (native_prior, as_likelihood(likelihood)._inner),
         noise_variance,
         _inputs.flag(is_complex, "is_complex"),
         wanted,

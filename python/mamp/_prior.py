@@ -37,9 +37,7 @@ class Prior(Versioned):
     _filter: Filter | None = None
 
     def __init__(self, name: str = "gaussian-mixture", **parameters: ArrayLike | None) -> None:
-        family, _, written = _inputs.text(name, "a prior").partition(":")
-        settings = [f"{key}={_as_text(key, value)}" for key, value in parameters.items() if value is not None]
-        self._inner = _native.Prior(f"{family}:{','.join([written, *settings])}")
+        self._inner = _native.Prior(with_settings(_inputs.text(name, "a prior"), parameters))
 
     @classmethod
     def custom(cls, denoise: Denoiser, *, mean: float, variance: float) -> Prior:
@@ -144,6 +142,13 @@ def as_prior(prior: Prior | str | None) -> Prior:
     if isinstance(prior, float):
         raise TypeError("the prior must be a Prior or its text, not a number: did you mean noise_variance=?")
     return prior if isinstance(prior, Prior) else Prior() if prior is None else Prior(prior)
+
+
+def with_settings(text: str, parameters: dict[str, ArrayLike | None]) -> str:
+    """The text of a prior or a likelihood, with more parameters."""
+    name, _, written = text.partition(":")
+    settings = [f"{key}={_as_text(key, value)}" for key, value in parameters.items() if value is not None]
+    return f"{name}:{','.join([written, *settings])}"
 
 
 def _as_text(key: str, value: ArrayLike) -> str:

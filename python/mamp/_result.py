@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._inputs import Array
+from ._likelihood import Likelihood
 from ._pickling import Versioned
 from ._plotting import axes_or_new
 from ._prior import Prior
@@ -74,6 +75,8 @@ class Report(Versioned):
     warnings: tuple[str, ...]
     notes: tuple[str, ...]
     """What the solver chose and did."""
+    likelihood: Likelihood = field(default=Likelihood(), kw_only=True)
+    """With every parameter given or learned."""
     trace: Trace
     calibrated: bool = field(default=False, kw_only=True)
     """Whether the theory behind `predicted_mse` holds for this problem. If not, a warning says why, and that figure
@@ -106,6 +109,7 @@ class Report(Versioned):
             f"{self.status} after {self.iterations} iterations of {self.algorithm} ({self.backend}, {self.precision})",
             f"MSE: predicted {decibels(self.predicted_mse)}{caveat}{measured}",
             f"noise variance: {self.noise_variance:.3g}",
+            *([] if self.likelihood.name == "gaussian" else [f"likelihood: {self.likelihood._inner.rounded()}"]),
             f"prior: {prior if len(self.priors) == 1 else f'{self.prior.name} in {len(self.priors)} sub-bands'}",
             *(f"warning: {warning}" for warning in self.warnings),
         ]
@@ -130,6 +134,8 @@ class Result(Report):
     """For a constellation, ln P(0)/P(1) of each bit, along one more axis than x has."""
     bit_errors: int | None
     """For a constellation whose true x was given, how many of the LLRs have the wrong sign."""
+    outlier_probability: NDArray[np.float64] | None = field(default=None, kw_only=True)
+    """Under the likelihood "outliers", the probability that each measurement is one, in the shape of y."""
     columns: tuple[Report, ...]
     adapter: str | None
     """The GPU, if one was used."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import os
 import threading
 import warnings
@@ -13,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from . import _inputs, _native
 from ._inputs import Array
+from ._likelihood import Likelihood, as_likelihood
 from ._operator import Operator, OperatorLike, in_precision_of
 from ._pickling import Versioned
 from ._prior import Prior, as_prior
@@ -25,6 +27,7 @@ if TYPE_CHECKING:
 class Options(TypedDict, total=False):
     """The keyword options of `solve` and `Solver`. None is the default."""
 
+    likelihood: Likelihood | str | None
     basis: str | None
     shape: int | tuple[int, ...] | None
     real_signal: bool | None
@@ -40,10 +43,19 @@ class Options(TypedDict, total=False):
     seed: int | None
 
 
+def _noise_variance(value: Any, what: str) -> float | Array:
+    """One for all measurements, or one for each, flattened as y is."""
+    if np.ndim(value) == 0 or (isinstance(value, np.ndarray) and value.size == 1):
+        return _inputs.real(value, what)
+    return _inputs.real_vector(_inputs.numeric(value, what).ravel(), what).copy()
+
+
 _CHECKS: dict[str, Callable[[Any, str], object]] = {
     **dict.fromkeys(["algorithm", "backend", "basis", "precision", "adapter", "spectrum"], _inputs.text),
     **dict.fromkeys(["max_iterations", "damping_length", "inner_steps", "threads", "seed"], _inputs.count),
-    **dict.fromkeys(["noise_variance", "tolerance"], _inputs.real),
+    "likelihood": lambda value, _: as_likelihood(value),
+    "noise_variance": _noise_variance,
+    "tolerance": _inputs.real,
     "real_signal": _inputs.flag,
     "eigenvalues": lambda value, what: _inputs.real_vector(value, what).copy(),
     "shape": lambda value, _: _inputs.sides(value, "the shape"),
@@ -61,7 +73,7 @@ class Solver(Versioned):
         self,
         A: OperatorLike,
         prior: Prior | str | None = None,
-        noise_variance: float | None = None,
+        noise_variance: ArrayLike | None = None,
         algorithm: str = "auto",
         backend: str = "auto",
         **options: Unpack[Options],
@@ -111,6 +123,8 @@ class Solver(Versioned):
         if fields["llrs"] is not None and y.real.dtype == np.float32:
             largest = float(np.finfo(np.float32).max)
             fields["llrs"] = fields["llrs"].clip(-largest, largest).astype(np.float32)
+        if fields["outlier_probability"] is not None:
+            fields["outlier_probability"] = fields["outlier_probability"].reshape(y.shape)
         fields.update({name: in_precision_of(y, fields[name]) for name in ("x", "variance")})
         return Result(**self._report(fields.pop("report")), **fields)
 
@@ -120,13 +134,14 @@ class Solver(Versioned):
                 self._prior if prior.name in ("custom", "denoiser") else Prior._wrap(prior)
                 for prior in fields["priors"]
             ),
+            "likelihood": _parsed_likelihood(fields["likelihood"]),
             "warnings": tuple(fields["warnings"]),
             "notes": tuple(fields["notes"]),
             "trace": Trace(**fields["trace"]),
         }
 
     def __repr__(self) -> str:
-        options = (f"{name}={value!r}" for name, value in self._options.items() if name != "eigenvalues")
+        options = (f"{name}={value!r}" for name, value in self._options.items() if not isinstance(value, np.ndarray))
         return f"Solver({self._operator!r}, {self._prior!r}, {', '.join(options)})"
 
     def _state(self) -> dict[str, Any]:
@@ -139,6 +154,10 @@ class Solver(Versioned):
         options = self._options | {"prior": self._prior._inner}
         if "basis" in options:
             options["basis"] = (options["basis"], options.pop("shape", (1, self._operator.shape[1])))
+        if "likelihood" in options:
+            options["likelihood"] = options["likelihood"]._inner
+        if isinstance(options.get("noise_variance"), np.ndarray):
+            options["noise_variances"] = options.pop("noise_variance")
         self._inner = _native.Solver(self._operator._inner, options)
         self._process = os.getpid()
         self._busy_threads: set[int] = set()
@@ -148,7 +167,7 @@ def solve(
     A: OperatorLike,
     y: ArrayLike,
     prior: Prior | str | None = None,
-    noise_variance: float | None = None,
+    noise_variance: ArrayLike | None = None,
     algorithm: str = "auto",
     backend: str = "auto",
     *,
@@ -163,12 +182,14 @@ def solve(
         y: Of shape (M,), or (M, B) for B problems that share A. Single precision gives a single-precision x.
             The operator's `output_shape` may stand for M.
         prior: A `Prior` or its text. The default is a Gaussian mixture.
-        noise_variance: σ², per complex entry for complex data.
+        noise_variance: σ², per complex entry for complex data. It may be an array with one for each measurement,
+            where infinity means missing.
         algorithm: "auto", "oa-gd-mamp", "cr-gd-mamp", "momentum-mamp", "vamp", "cg-vamp", "ws-cg-vamp", "gd-mamp",
             "amp", "utamp", "camp", "ep" or "admm".
         backend: "auto", "cpu" or "gpu".
         truth: The true x, for reporting the MSE and bit errors and nothing else.
         callback: Called with a `Progress` after each iteration. Returning True stops the solve.
+        likelihood: A `Likelihood` or its text: how y comes from Ax. The default is "gaussian".
         basis: "dct", "haar" or "db4": the prior is that of the coefficients of x in this basis.
         shape: The (height, width) of x as an image, for a basis, the image prior or a denoiser; the last two take
             (height, width, 3) in colour. x stays flat, in row-major order.
@@ -195,6 +216,10 @@ def _warned(result: Result) -> Result:
     if result.status not in ("converged", "cancelled"):
         warnings.warn(f"{result.status}: {'; '.join(result.warnings)}", UnreliableWarning, stacklevel=3)
     return result
+
+
+# The columns of a batch mostly share one.
+_parsed_likelihood = functools.lru_cache(maxsize=1)(Likelihood)
 
 
 def _asks_to_stop(answer: object) -> bool:

@@ -3,6 +3,7 @@
 
 mod arrays;
 mod errors;
+mod likelihood;
 mod operator;
 mod prior;
 mod solution;
@@ -21,6 +22,7 @@ fn run_command_line(py: Python<'_>, arguments: Vec<OsString>) -> u8 {
 #[pymodule]
 fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
+    module.add_class::<likelihood::Likelihood>()?;
     module.add_class::<operator::Operator>()?;
     module.add_class::<prior::Prior>()?;
     module.add_class::<solver::Solver>()?;

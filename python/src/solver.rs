@@ -2,6 +2,7 @@
 
 use crate::arrays::copy_array;
 use crate::errors::{exception, parse};
+use crate::likelihood::Likelihood;
 use crate::operator::Operator;
 use crate::prior::Prior;
 use crate::solution;
@@ -27,6 +28,8 @@ fn with_option(builder: SolverBuilder, name: &str, value: &Bound<'_, PyAny>) -> 
     Ok(match name {
         "prior" => builder.prior(value.cast::<Prior>()?.get().0.clone()),
         "noise_variance" => builder.noise_variance(value.extract()?),
+        "noise_variances" => builder.noise_variances(value.cast::<PyArray1<f64>>()?.to_vec()?),
+        "likelihood" => builder.likelihood(value.cast::<Likelihood>()?.get().0.clone()),
         "algorithm" => builder.algorithm(parse(&text()?)?),
         "backend" => builder.backend(parse(&text()?)?),
         "adapter" => builder.adapter(text()?),

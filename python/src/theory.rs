@@ -1,6 +1,7 @@
 //! State evolution.
 
 use crate::errors::parse;
+use crate::likelihood::Likelihood;
 use crate::prior::Prior;
 use crate::worker::interruptibly;
 use mamp::StateEvolution;
@@ -14,16 +15,17 @@ type Prediction = (Vec<(f64, Option<f64>)>, Option<Vec<f64>>);
 pub fn predict(
     py: Python<'_>,
     eigenvalues: Vec<f64>,
-    n: usize,
-    prior: &Prior,
+    shape: (usize, usize),
+    ends: (PyRef<'_, Prior>, PyRef<'_, Likelihood>),
     noise_variance: f64,
     is_complex: bool,
     trajectory: Option<(String, usize)>,
 ) -> PyResult<Prediction> {
     let trajectory = trajectory.map(|(name, most)| parse(&name).map(|algorithm| (algorithm, most))).transpose()?;
-    let prior = prior.0.clone();
+    let ((m, n), prior, likelihood) = (shape, ends.0.0.clone(), ends.1.0.clone());
     interruptibly(py, &[], move |_| {
-        let theory = StateEvolution::new(&eigenvalues, n, &prior, noise_variance, is_complex)?;
+        let theory = StateEvolution::new(&eigenvalues, n, &prior, noise_variance, is_complex)?
+            .with_likelihood(&likelihood, m)?;
         let errors = trajectory.map(|(algorithm, most)| theory.trajectory(algorithm, most)).transpose()?;
         Ok((theory.fixed_points().iter().map(|point| (point.mse, point.ber)).collect(), errors))
     })

@@ -24,6 +24,7 @@ pub(super) const RECORD: Record = Record {
     max_iterations: 200,
     reaches_lmmse_estimate: false,
     anneals: true,
+    generalised: Some(|setup, vectors| Box::new(Admm::new(setup, vectors))),
     ..Record::new(|setup, vectors| Box::new(Admm::new(setup, vectors)))
 };
 
@@ -39,6 +40,11 @@ const SOLVED: f64 = 1e-2;
 const NEARLY_LEVEL: f64 = 0.85;
 const LATE_EFFORT: usize = 4;
 
+/// The most that a measurement is taken to pull its own fitted value.
+const MOST_LEVERAGE: f64 = 0.8;
+/// v is nearly at rest within this factor of its goal.
+const NEARLY_AT_REST: f64 = 3.0;
+
 /// One column's scalars within conjugate gradients.
 #[derive(Clone, Default)]
 struct Descent {
@@ -49,6 +55,9 @@ struct Descent {
 }
 
 struct Admm {
+    /// For a likelihood, and whether each column still holds the first.
+    p: Option<Vector>,
+    holds_p: Vec<bool>,
     /// r less the x̂ before it.
     correction: Vector,
     /// Set unless G is diagonal: the search direction, and its product with A.
@@ -66,6 +75,8 @@ impl Admm {
         let (chain, eigenvalues) = (&setup.layout.chain, setup.layout.eigenvalues.as_ref());
         let rows = eigenvalues.map_or(chain.measurement().len, |all| all.iter().filter(|&&value| value > 0.0).count());
         Self {
+            p: setup.p,
+            holds_p: vec![setup.holds_first_p; setup.columns],
             correction: vectors.signal(),
             search: eigenvalues.is_none().then(|| (vectors.signal(), vectors.measurement())),
             inner_steps: setup.inner_steps,
@@ -147,6 +158,24 @@ impl Admm {
         Ok(())
     }
 
+    /// The belief about z for a likelihood: what x̂ would predict for each measurement without it. x̂ has Nα degrees of
+    /// freedom, so a measurement's leverage is h = Nα/M. At rest this is generalised VAMP's p, of variance σ²h/(1 − h).
+    /// Until then it errs by as much more as v is above its goal, but by no more than its distance from y shows.
+    fn write_p(batch: &mut Batch<'_>, p: Vector) -> Result<()> {
+        let (Common { y, estimate, measurement_scratch: z, .. }, spectrum) = (batch.vectors, batch.shared.spectrum);
+        let leverage = |column: &Column| (column.posterior.divergence / spectrum.ratio).min(MOST_LEVERAGE);
+        batch.residual(estimate, z);
+        batch.mix(p, [y, z], |_, column| [1.0, -1.0 / (1.0 - leverage(column))]);
+        let ticket = batch.measure(&[Dot(z, z)])?;
+        batch.read(ticket, |_, column, energy| {
+            let (noise, h) = (column.noise.variance, leverage(column));
+            let (at_rest, lag) = (noise * h / (1.0 - h), column.r_variance / column.lmmse_variance(spectrum));
+            let measured = energy[0] / (spectrum.ratio * (1.0 - h).powi(2)) - noise;
+            column.p_variance = measured.min(at_rest.max(noise) * lag - noise).max(at_rest);
+        });
+        Ok(())
+    }
+
     fn learn_noise(&self, batch: &mut Batch<'_>) -> Result<()> {
         let (Common { estimate, measurement_scratch: z, .. }, shared) = (batch.vectors, batch.shared);
         batch.residual(estimate, z);
@@ -192,6 +221,10 @@ impl Iteration for Admm {
         if batch.learns_noise() {
             self.learn_noise(batch)?;
         }
-        Ok(())
+        let (Some(p), spectrum) = (self.p, batch.shared.spectrum) else { return Ok(()) };
+        for (at, column) in batch.active() {
+            self.holds_p[at] &= column.r_variance > NEARLY_AT_REST * column.lmmse_variance(spectrum);
+        }
+        batch.only(|at| !self.holds_p[at], |batch| Self::write_p(batch, p))
     }
 }

@@ -63,7 +63,8 @@ impl<'a> Batch<'a> {
 
     /// Whether the variance of x_t has to be measured, because the denoiser's prediction may not be relied on.
     pub fn measures_variance(&self) -> bool {
-        self.learns_noise() || self.shared.distrusts_denoiser || self.shared.unknowns.has_shape()
+        let Shared { distrusts_denoiser, unknowns, has_likelihood, .. } = self.shared;
+        self.learns_noise() || distrusts_denoiser || (unknowns.has_shape() && !has_likelihood)
     }
 
     /// Makes these columns inactive, if they are active, until they are resumed. Pauses nest.

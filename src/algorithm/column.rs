@@ -17,6 +17,8 @@ pub(crate) struct Shared<'a> {
     pub unknowns: Unknowns,
     /// Whether the denoiser's variances may be so far off that measuring them is worth a product.
     pub distrusts_denoiser: bool,
+    /// Whether y and σ² are a likelihood's extrinsic output. The residual then cannot tell its error from that of x_t.
+    pub has_likelihood: bool,
 }
 
 /// Variances and energies are for one real of x.
@@ -32,10 +34,14 @@ pub(crate) struct Column {
     pub predicted_x_variance: f64,
     /// v^γ, the variance of the r that the linear stage has sent back.
     pub r_variance: f64,
+    /// The variance of the belief about z that it has sent to a likelihood that is not Gaussian.
+    pub p_variance: f64,
     /// What the denoiser made of r.
     pub posterior: Moments,
     /// Whether a memory algorithm's r is known to be close to an exact linear stage's.
     pub has_caught_up: bool,
+    /// Whether the model has changed so much that the variances of earlier iterates cannot be compared with this one's.
+    pub outdates_earlier: bool,
     pub overflowed: bool,
     /// Products with A or Aᴴ so far, and how many it may take if that is limited.
     pub products: usize,
@@ -73,6 +79,11 @@ impl Column {
         } else {
             self.noise.accept(fit, shared.spectrum);
         }
+    }
+
+    /// Whether the denoiser all but returns r. Its α is then capped, which leaves r's own error in φ.
+    pub fn is_denoiser_idle(&self) -> bool {
+        (self.posterior.variance / self.r_variance - 1.0).abs() <= 1.0 - MAX_DIVERGENCE
     }
 
     /// ε, the gain of an exact linear stage on x_t.

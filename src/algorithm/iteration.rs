@@ -2,7 +2,7 @@
 
 use super::batch::Batch;
 use super::denoising::PriorEnd;
-use crate::backend::{Allocation, Layout};
+use crate::backend::{Allocation, Layout, Vector};
 use crate::error::Result;
 use crate::prior::learn::Learning;
 use crate::recursion::spectrum::Spectrum;
@@ -38,6 +38,12 @@ pub(crate) struct Setup<'a> {
     pub is_long: bool,
     /// Trade speed for stability, because a first attempt has failed.
     pub cautious: bool,
+    /// Under a likelihood that is not Gaussian, where the linear stage writes its belief about z = Ax.
+    pub p: Option<Vector>,
+    /// Whether an annealed algorithm leaves the first p as it is until its level is nearly at rest.
+    pub holds_first_p: bool,
+    /// The share of each new extrinsic output that VAMP and such a likelihood start by taking.
+    pub damping_share: f64,
 }
 
 /// Declares an algorithm's vectors and sets up its scalars.
@@ -58,6 +64,8 @@ pub(crate) struct Record {
     pub begin: Begin,
     /// What runs in its place under one Gaussian prior, where the linear stage alone is the solution.
     pub lmmse: Option<Begin>,
+    /// What runs under a likelihood that is not Gaussian: the algorithm with [`Setup::p`] as a second output.
+    pub generalised: Option<Begin>,
     pub needs: Needs,
     /// Unless the caller sets a limit.
     pub max_iterations: usize,
@@ -79,6 +87,7 @@ impl Record {
         Self {
             begin,
             lmmse: None,
+            generalised: None,
             needs: Needs::Products,
             max_iterations: 3000,
             has_memory: false,

@@ -6,6 +6,7 @@
 use super::column::Column;
 use super::iteration::{Record, Setup};
 use super::lmmse::Lmmse;
+use super::memory::generalised::GeneralisedMemoryAmp;
 use super::memory::memory_amp::{Memory, MemoryAmp};
 use super::memory::polynomial::Polynomial;
 use super::memory::window::Reference;
@@ -13,10 +14,13 @@ use crate::backend::Allocation;
 use crate::recursion::spectrum::Spectrum;
 use crate::recursion::step::Step;
 
-pub(super) const RECORD: Record = Record::with_memory(
-    |setup, vectors| MemoryAmp::new(heavy_ball(setup, vectors), MEMORY, setup, vectors),
-    |setup, vectors| Lmmse::by_descent(heavy_ball(setup, vectors), setup, vectors),
-);
+pub(super) const RECORD: Record = Record {
+    generalised: Some(|setup, vectors| GeneralisedMemoryAmp::new(heavy_ball(setup, vectors), setup, vectors)),
+    ..Record::with_memory(
+        |setup, vectors| MemoryAmp::new(heavy_ball(setup, vectors), MEMORY, setup, vectors),
+        |setup, vectors| Lmmse::by_descent(heavy_ball(setup, vectors), setup, vectors),
+    )
+};
 
 const MEMORY: Memory = Memory { rank: 24, damping_length: 5, reference: Reference::Newest, looks_ahead: true };
 

@@ -14,15 +14,17 @@ use crate::backend::{Allocation, Vector};
 use crate::error::Result;
 
 pub(super) const WITH_SVD: Record = Record {
-    lmmse: Some(|_, vectors| Lmmse::exactly(Diagonal::new(vectors), vectors)),
+    lmmse: Some(|setup, vectors| Lmmse::exactly(Diagonal::new(setup, vectors), vectors)),
+    generalised: Some(|setup, vectors| Vamp::new(Diagonal::new(setup, vectors), setup, vectors)),
     needs: Needs::Svd,
     max_iterations: 400,
     reaches_lmmse_variance: true,
-    ..Record::new(|setup, vectors| Vamp::new(Diagonal::new(vectors), setup, vectors))
+    ..Record::new(|setup, vectors| Vamp::new(Diagonal::new(setup, vectors), setup, vectors))
 };
 
 pub(super) const WITH_CONJUGATE_GRADIENTS: Record = Record {
     lmmse: Some(|setup, vectors| Lmmse::exactly(ConjugateGradients::new(setup, vectors), vectors)),
+    generalised: Some(|setup, vectors| Vamp::new(ConjugateGradients::new(setup, vectors), setup, vectors)),
     max_iterations: 60,
     reaches_lmmse_estimate: false,
     ..Record::new(|setup, vectors| Vamp::new(ConjugateGradients::new(setup, vectors), setup, vectors))
@@ -37,7 +39,7 @@ struct Vamp {
 
 impl Vamp {
     fn new(stage: impl ExactStage + 'static, setup: Setup<'_>, vectors: &mut Allocation) -> Box<Self> {
-        let relaxations = vec![Relaxation::new(setup.cautious); setup.columns];
+        let relaxations = vec![Relaxation::new(setup.damping_share); setup.columns];
         Box::new(Self { x: vectors.signal(), extrinsic: vectors.signal(), stage: Box::new(stage), relaxations })
     }
 }

@@ -12,6 +12,7 @@ pub(crate) mod patches;
 mod tests;
 
 use crate::error::Result;
+use crate::likelihood::channel::{Channel, Tables};
 use crate::operator::chain::Chain;
 use crate::prior::column::Observed;
 use crate::prior::filter::Filter;
@@ -21,8 +22,11 @@ use crate::prior::model::Model;
 #[derive(Clone)]
 pub(crate) struct Layout {
     pub chain: Chain,
-    /// The diagonal of G = AAᴴ where G is diagonal: one value per measurement, shared by its planes.
+    /// The diagonal of G = AAᴴ where G is diagonal: one value per measurement, shared by its planes, or one per real.
     pub eigenvalues: Option<Vec<f64>>,
+    /// U, if G = U·diag(eigenvalues)·Uᴴ instead. It maps measurements to measurements, and has a column of zeros for each
+    /// eigenvalue of zero.
+    pub rotation: Option<Chain>,
     /// Positive d, one per signal entry and shared by its planes: entry j is d_j times a draw from the prior.
     pub scales: Option<Vec<f64>>,
     /// Rising offsets from 0 to the signal's length. Each run between two is a band with its own [`Model`].
@@ -35,6 +39,8 @@ impl Layout {
         Observed { r: &[], variances: &[], scales: self.scales.as_deref(), bands: &self.bands }
     }
 }
+
+const NO_ROTATION: &str = "only a layout with a rotation is rotated";
 
 /// Which end of the operator a vector lives at.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -138,6 +144,18 @@ pub(crate) struct Filtering<'a> {
     pub units: &'a [f64],
 }
 
+/// One look at y = a likelihood of z, under the belief z = `belief` + Gaussian noise. All vectors are measurements.
+pub(crate) struct Observe<'a> {
+    pub belief: Vector,
+    /// Receives the posterior mean less the belief, which keeps its digits when it is small.
+    pub shift: Vector,
+    pub tables: Tables<Vector>,
+    /// The belief's variance for each real, per column.
+    pub variances: &'a [f64],
+    /// One for each column, all of one kind.
+    pub channels: &'a [Channel],
+}
+
 /// The places of a denoising's sums in its [`Ticket`]. Each runs over all the reals of a column.
 pub(crate) mod sums {
     /// Σ posterior variance.
@@ -227,6 +245,13 @@ pub(crate) trait Backend: Send {
     /// signal ← Aᴴ·measurement.
     fn adjoint(&mut self, measurement: Vector, signal: Vector);
 
+    /// For each of one or two (input, output) pairs of distinct measurements, output ← U·input, with U from
+    /// [`Layout::rotation`].
+    fn rotate(&mut self, pairs: &[(Vector, Vector)]);
+
+    /// output ← Uᴴ·input.
+    fn rotate_back(&mut self, input: Vector, output: Vector);
+
     /// output ← Σ weight·term. The output may be one of the terms. A term of weight zero is not read.
     fn combine(&mut self, output: Vector, terms: &[Vector], weights: &[f64]);
 
@@ -240,7 +265,7 @@ pub(crate) trait Backend: Send {
     }
 
     /// `vectors[i]` ← Σ_j matrix\[i]\[j]·`vectors[j]` for all i below `kept` at once. The vectors are distinct
-    /// signals, and each column's matrix is `kept` rows of `vectors.len()` weights. Weights of zero are skipped.
+    /// and of one side, and each column's matrix is `kept` rows of `vectors.len()` weights. Weights of zero are skipped.
     fn fold(&mut self, vectors: &[Vector], kept: usize, matrices: &[f64]);
 
     /// output_j ← input_j / (a + b·λ_j) over measurements, with (a, b) per column, a positive, and λ from
@@ -255,6 +280,9 @@ pub(crate) trait Backend: Send {
 
     /// Queues a denoising that gives the estimate alone.
     fn filter(&mut self, request: &Filtering<'_>);
+
+    /// Queues a likelihood's posterior. The ticket is laid out as in [`channel::sums`](crate::likelihood::channel::sums).
+    fn observe(&mut self, request: &Observe<'_>) -> Ticket;
 
     /// Waits, and replaces the contents of `fetched` by the sums queued since the last fetch.
     fn fetch(&mut self, fetched: &mut Vec<f64>) -> Result<()>;

@@ -132,7 +132,7 @@ impl Bench {
     fn copy_bandwidth(&self, adapter: Option<&Adapter>) -> Result<f64> {
         const COPIES: usize = 12;
         let chain = Chain { signal: Space { len: COPIED, parts: 1 }, stages: vec![Stage::Gather([0].into())] };
-        let layout = Layout { chain, eigenvalues: None, scales: None, bands: vec![0, COPIED] };
+        let layout = Layout { chain, eigenvalues: None, rotation: None, scales: None, bands: vec![0, COPIED] };
         crate::threads::pool(self.threads, COPIED)?.install(|| {
             let mut device: Box<dyn backend::Backend> = match adapter {
                 Some(adapter) => Box::new(GpuBackend::new(&Gpu::open(Some(&adapter.label()), true)?, &layout)?),

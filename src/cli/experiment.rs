@@ -4,6 +4,8 @@ use super::problem::{Problem, Structured};
 use crate::array::{Array, Values};
 use crate::columns::assemble;
 use crate::error::{Result, ensure};
+use crate::likelihood::kind::Scale;
+use crate::likelihood::statement::Likelihood;
 use crate::operator::{Operator, Transform};
 use crate::prior::Prior;
 use crate::prior::family::bernoulli_gaussian::BernoulliGaussian;
@@ -25,6 +27,8 @@ pub(super) struct Experiment {
     pub transform: Transform,
     /// With every parameter set.
     pub prior: Prior,
+    /// As stated. What it leaves out takes defaults that follow the size of Ax.
+    pub likelihood: Likelihood,
 }
 
 impl Experiment {
@@ -43,7 +47,15 @@ impl Experiment {
         crate::memory::reserve_check(128 * n.max(m) as u128, "a problem of this size")?;
         let independent = matches!(transform, Transform::Dft | Transform::Idft);
         let paper = Prior::unset(BernoulliGaussian { independent });
-        Ok(Self { n, m, kappa, snr_db, transform, prior: prior.unwrap_or(&paper).with_defaults() })
+        Ok(Self {
+            n,
+            m,
+            kappa,
+            snr_db,
+            transform,
+            prior: prior.unwrap_or(&paper).with_defaults(),
+            likelihood: Likelihood::default(),
+        })
     }
 
     /// Whether A is.
@@ -61,10 +73,23 @@ impl Experiment {
         power * 10f64.powf(-self.snr_db / 10.0)
     }
 
+    /// E|x|² under the prior.
+    pub fn power(&self) -> f64 {
+        let (mean, variance) = self.prior.moments(self.signal_parts());
+        mean.norm_sqr() + variance * self.signal_parts() as f64
+    }
+
     /// σ² for a signal drawn from the prior.
     pub fn noise_variance(&self) -> f64 {
-        let (mean, variance) = self.prior.moments(self.signal_parts());
-        self.noise_for(mean.norm_sqr() + variance * self.signal_parts() as f64)
+        self.noise_for(self.power())
+    }
+
+    /// How a signal with this E|x|² is measured.
+    pub fn instrument(&self, power: f64) -> Result<Instrument> {
+        let parts = 1 + usize::from(self.is_complex());
+        let unit = (power * self.n as f64 / (self.m * parts) as f64).sqrt();
+        let noise_variance = self.likelihood.has_noise().then(|| self.noise_for(power));
+        Ok(Instrument { likelihood: self.likelihood.with_defaults(Scale { unit, parts })?, noise_variance })
     }
 
     /// Σ's diagonal: each gain is κ^(1/J) times the next, and their squares sum to N.
@@ -79,21 +104,19 @@ impl Experiment {
     /// with a mean, which a transform would gather into one coefficient.
     pub fn matrix(&self, seed: u64, scrambled: bool) -> Structured {
         let (mut random, gains) = (generator(seed, Stream::Operator), self.gains());
-        let mut rows: Vec<usize> = (0..self.n).collect();
-        for at in 0..gains.len() {
-            rows.swap(at, at + (uniform(&mut random) * (self.n - at) as f64) as usize);
-        }
-        rows.truncate(gains.len());
-        rows.shrink_to_fit();
+        let rows = distinct_places(gains.len(), self.n, &mut random);
         let scrambled = scrambled || self.prior.moments(self.signal_parts()).0.norm() > 1e-9;
         let signs = scrambled.then(|| (0..self.n).map(|_| sign(&mut random)).collect());
-        Structured { transform: self.transform, n: self.n, m: self.m, signs, rows, gains: gains.into() }
+        // A likelihood acts on each row, so the rows must be alike for the theory to hold.
+        let order = (!self.likelihood.is_gaussian()).then(|| distinct_places(self.m, self.m, &mut random));
+        Structured { transform: self.transform, n: self.n, m: self.m, signs, rows, gains: gains.into(), order }
     }
 
     /// The state evolution of this spectrum and prior.
     pub fn theory(&self, noise_variance: f64) -> Result<StateEvolution> {
         let eigenvalues: Vec<f64> = self.gains().iter().map(|gain| gain * gain).collect();
-        StateEvolution::new(&eigenvalues, self.n, &self.prior, noise_variance, self.is_complex())
+        StateEvolution::new(&eigenvalues, self.n, &self.prior, noise_variance, self.is_complex())?
+            .with_likelihood(&self.likelihood, self.m)
     }
 
     /// The problem that `simulate` makes from this seed, with its prior and noise known.
@@ -101,7 +124,7 @@ impl Experiment {
         crate::memory::reserve_check(96 * self.n.max(self.m) as u128 * trials as u128, "this many trials")?;
         let (operator, seeds) = (self.matrix(seed, false).operator()?, trial_seeds(seed, trials));
         let truth = self.signals(&seeds)?;
-        let y = measure(&operator, &truth, self.noise_variance(), &seeds)?;
+        let y = self.instrument(self.power())?.measure(&operator, &truth, &seeds)?;
         Ok(Problem {
             real_signal: self.signal_parts() == 1,
             truth: Some(truth),
@@ -132,15 +155,44 @@ pub(super) fn trial_seeds(seed: u64, trials: usize) -> Vec<u64> {
     (0..trials as u64).map(|trial| derived_seed(seed, trial)).collect()
 }
 
-/// y = Ax + n, with each column's noise from its own seed.
-pub(super) fn measure(operator: &Operator, x: &Array, noise_variance: f64, seeds: &[u64]) -> Result<Array> {
-    let clean = operator.apply(x)?;
-    let is_complex = clean.values().is_complex();
-    let deviation = (noise_variance / if is_complex { 2.0 } else { 1.0 }).sqrt();
-    let mut randoms: Vec<Generator> = seeds.iter().map(|&seed| generator(seed, Stream::Noise)).collect();
-    let noisy = clean.values().iter().enumerate().map(|(at, value)| {
-        let random = &mut randoms[at % seeds.len()];
-        value + deviation * Complex64::new(normal(random), if is_complex { normal(random) } else { 0.0 })
-    });
-    Array::new(clean.shape(), Values::collect(is_complex, noisy))
+/// `count` of the places below `len`, in random order.
+fn distinct_places(count: usize, len: usize, random: &mut Generator) -> Vec<usize> {
+    let mut places: Vec<usize> = (0..len).collect();
+    for at in 0..count {
+        places.swap(at, at + (uniform(random) * (len - at) as f64) as usize);
+    }
+    places.truncate(count);
+    places.shrink_to_fit();
+    places
+}
+
+/// How y comes from Ax, with every parameter set.
+pub(super) struct Instrument {
+    pub likelihood: Likelihood,
+    /// Counts have none.
+    pub noise_variance: Option<f64>,
+}
+
+impl Instrument {
+    /// y for this x, with each column's noise from its own seed.
+    pub fn measure(&self, operator: &Operator, x: &Array, seeds: &[u64]) -> Result<Array> {
+        let (clean, Likelihood { kind, stated }) = (operator.apply(x)?, &self.likelihood);
+        let parts = 1 + usize::from(clean.values().is_complex());
+        let deviation = (self.noise_variance.unwrap_or(0.0) / parts as f64).sqrt();
+        let mut randoms: Vec<Generator> = seeds.iter().map(|&seed| generator(seed, Stream::Noise)).collect();
+        let noisy = clean.values().iter().enumerate().map(|(at, z)| {
+            let random = &mut randoms[at % seeds.len()];
+            let noise = deviation * Complex64::new(normal(random), if parts == 2 { normal(random) } else { 0.0 });
+            kind.map_or(z + noise, |kind| {
+                let [re, im] = kind.draw(stated, [z.re, z.im], [noise.re, noise.im], parts, random);
+                Complex64::new(re, im)
+            })
+        });
+        Array::new(clean.shape(), Values::collect(parts == 2 && !self.likelihood.loses_phase(), noisy))
+    }
+
+    /// What the solver is told: all of it, or with `learn` only what it cannot learn.
+    pub fn told(self, learn: bool) -> Self {
+        if learn { Self { likelihood: self.likelihood.unlearned(), noise_variance: None } } else { self }
+    }
 }

@@ -23,6 +23,9 @@ pub(super) struct Outputs {
     /// Write ln P(0)/P(1) for each Gray-coded bit of a constellation
     #[arg(long, value_name = "FILE")]
     llr_output: Option<PathBuf>,
+    /// Write the probability that each measurement is an outlier
+    #[arg(long, value_name = "FILE")]
+    outlier_output: Option<PathBuf>,
     /// Draw the convergence curve as .png or .svg
     #[arg(long, value_name = "FILE")]
     plot: Option<PathBuf>,
@@ -54,8 +57,11 @@ fn as_stored(path: &Path, problem: &Problem, values: &Values) -> Result<Array> {
 
 impl Outputs {
     pub fn is_empty(&self) -> bool {
-        !self.json
-            && [&self.output, &self.variance_output, &self.llr_output, &self.plot].iter().all(|path| path.is_none())
+        !self.json && self.arrays().chain(&self.plot).next().is_none()
+    }
+
+    fn arrays(&self) -> impl Iterator<Item = &PathBuf> + Clone {
+        [&self.output, &self.variance_output, &self.llr_output, &self.outlier_output].into_iter().flatten()
     }
 
     /// Whether anything with a value for each entry of x will be written.
@@ -65,7 +71,7 @@ impl Outputs {
 
     /// `other` is one more file that the command will write.
     pub fn check_paths(&self, inputs: &[&Path], other: Option<&Path>) -> Result<()> {
-        let arrays = [&self.output, &self.variance_output, &self.llr_output].into_iter().flatten();
+        let arrays = self.arrays();
         arrays.clone().try_for_each(|path| io::check_array_format(path))?;
         self.plot.as_deref().map(Chart::check_format).transpose()?;
         let mut places = Vec::new();
@@ -97,6 +103,14 @@ impl Outputs {
                 path.display()
             );
         }
+        if let Some(path) = &self.outlier_output {
+            ensure!(problem.likelihood.has_outliers(), "--outlier-output needs --likelihood outliers");
+            ensure!(
+                !is_picture(path),
+                "{}: this format cannot hold a list of measurements: use .npy or .csv",
+                path.display()
+            );
+        }
         if let Some(path) = &self.llr_output {
             let has_bits = problem.prior.constellation().is_some() && problem.basis.is_none();
             ensure!(has_bits, "--llr-output needs a constellation as the prior, such as qpsk, and no basis");
@@ -120,6 +134,9 @@ impl Outputs {
         if let Some((path, llrs)) = self.llr_output.as_ref().zip(best.llrs.as_ref()) {
             let shape = if let &[len, 1, bits] = llrs.shape() { vec![len, bits] } else { llrs.shape().to_vec() };
             io::write_array(path, "llr", &Array::new(shape, llrs.values().clone())?)?;
+        }
+        if let Some((path, probabilities)) = self.outlier_output.as_ref().zip(best.outlier_probability.as_ref()) {
+            io::write_array(path, "outlier_probability", probabilities)?;
         }
         if let Some(path) = &self.plot {
             convergence(solutions).write(path)?;

@@ -3,12 +3,13 @@
 use super::experiment::{DEFAULT_KAPPA, DEFAULT_N, DEFAULT_SNR_DB, Experiment};
 use super::factors::{matrix_operator, source};
 use super::plot::{Chart, Line, Series};
-use super::report::{present, prior_json};
+use super::report::{likelihood_json, present, prior_json};
 use super::terminal::{self, decibels};
 use super::{Exit, about};
 use crate::algorithm::Algorithm;
 use crate::error::{Result, ensure};
 use crate::io::{self, Source};
+use crate::likelihood::statement::Likelihood;
 use crate::operator::Transform;
 use crate::prior::Prior;
 use crate::theory::state_evolution::{FixedPoint, StateEvolution};
@@ -35,6 +36,9 @@ pub(super) struct Predict {
     /// NAME[:key=value,…] [default: bernoulli-gaussian:density=0.1 at unit power]
     #[arg(long)]
     prior: Option<Prior>,
+    /// NAME[:key=value,…]: gaussian, outliers, clipped, quantized, sign, poisson or magnitude
+    #[arg(long, default_value = "gaussian")]
+    likelihood: Likelihood,
     /// As in `simulate`: with dft or idft the problem is complex
     #[arg(long, default_value = "dct")]
     transform: Transform,
@@ -61,6 +65,7 @@ pub(super) struct Predict {
 struct Prediction {
     experiment: Experiment,
     noise_variance: f64,
+    likelihood: Likelihood,
     fixed_points: Vec<FixedPoint>,
     trajectories: Vec<(Algorithm, Vec<f64>)>,
     required_measurements: Option<usize>,
@@ -98,11 +103,13 @@ impl Predict {
             (m, spectrum) = (Some(values.len()), Some((source, values)));
         }
         let experiment = Experiment::new((n, m), self.kappa, self.snr_db, transform, self.prior.as_ref())?;
+        let experiment = Experiment { likelihood: self.likelihood.clone(), ..experiment };
         let noise_variance = self.noise_variance.unwrap_or(experiment.noise_variance());
         let evolution = match spectrum {
             Some((source, values)) => {
                 StateEvolution::new(&values, n, &experiment.prior, noise_variance, experiment.is_complex())
                     .map_err(about(source))?
+                    .with_likelihood(&self.likelihood, experiment.m)?
             }
             None => experiment.theory(noise_variance)?,
         };
@@ -122,9 +129,11 @@ impl Predict {
         if required == Some(None) {
             warnings.push("no number of measurements reaches the target at this SNR and condition number".into());
         }
+        let algorithms = &[Algorithm::Vamp, Algorithm::OaGdMamp][..1 + usize::from(self.likelihood.is_gaussian())];
         let follow = |algorithm| evolution.trajectory(algorithm, self.max_iterations).map(|errors| (algorithm, errors));
         Ok(Prediction {
-            trajectories: vec![follow(Algorithm::Vamp)?, follow(Algorithm::OaGdMamp)?],
+            trajectories: algorithms.iter().copied().map(follow).collect::<Result<_>>()?,
+            likelihood: evolution.likelihood(),
             required_measurements: required.flatten(),
             experiment,
             noise_variance,
@@ -139,13 +148,17 @@ fn level(mse: f64) -> String {
     if mse < 1e-290 { "0".into() } else { format!("{:.2} dB", decibels(mse)) }
 }
 
-/// By bisection. Measurements beyond N add nothing, since tr AAᴴ stays N.
+/// The most measurements that are tried under a likelihood, for each entry of x.
+const MOST_OVERSAMPLING: usize = 64;
+
+/// By bisection. Under Gaussian noise, measurements beyond N add nothing, since tr AAᴴ stays N.
 fn fewest_measurements(experiment: &Experiment, noise_variance: f64, target_db: f64) -> Result<Option<usize>> {
     ensure!(target_db.is_finite(), "--target-mse-db must be a finite number");
     let reaches = |m| {
         Ok(decibels(Experiment { m, ..experiment.clone() }.theory(noise_variance)?.fixed_points()[0].mse) <= target_db)
     };
-    let (mut too_few, mut enough) = (0, experiment.n);
+    let most = if experiment.likelihood.is_gaussian() { 1 } else { MOST_OVERSAMPLING };
+    let (mut too_few, mut enough) = (0, most * experiment.n);
     let is_reachable: Result<bool> = reaches(enough);
     if !is_reachable? {
         return Ok(None);
@@ -171,6 +184,7 @@ impl Prediction {
             "m": self.experiment.m,
             "noise_variance": self.noise_variance,
             "prior": prior_json(&self.experiment.prior),
+            "likelihood": likelihood_json(&self.likelihood),
             "warnings": self.warnings,
             "traces": self.trajectories.iter().map(|(algorithm, errors)| (algorithm.name(), trace(errors))).collect::<Value>(),
         }))
@@ -179,6 +193,9 @@ impl Prediction {
     fn summary(&self) -> String {
         let (Experiment { n, m, prior, .. }, reached) = (&self.experiment, self.fixed_points[0]);
         let mut text = format!("M = {m}, N = {n}, noise variance {:.3e}, prior {prior:.2}\n", self.noise_variance);
+        if !self.likelihood.is_gaussian() {
+            text += &format!("likelihood: {:.2}\n", self.likelihood);
+        }
         text += &format!("fixed point: MSE {}", level(reached.mse));
         text += &reached.ber.map_or("\n".into(), |ber| format!(", BER {ber:.3e}\n"));
         if let Some(needed) = self.required_measurements {

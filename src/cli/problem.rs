@@ -5,6 +5,7 @@ use super::terminal;
 use crate::algorithm::Algorithm;
 use crate::array::{Array, Values};
 use crate::error::{Result, invalid};
+use crate::likelihood::statement::Likelihood;
 use crate::operator::basis::Basis;
 use crate::operator::places::checked_len;
 use crate::operator::{Operator, Transform};
@@ -49,7 +50,8 @@ impl std::str::FromStr for Sides {
     }
 }
 
-/// Σ·Π·F·D as data, with zero rows below it up to `m`.
+/// Σ·Π·F·D as data, with zero rows below it up to `m`. With an `order`, the rows are put in that order and mixed by a
+/// DCT, so that every measurement has the same power.
 #[derive(Clone)]
 pub(super) struct Structured {
     pub transform: Transform,
@@ -58,6 +60,7 @@ pub(super) struct Structured {
     pub signs: Option<Vec<f64>>,
     pub rows: Vec<usize>,
     pub gains: Values,
+    pub order: Option<Vec<usize>>,
 }
 
 impl Structured {
@@ -66,10 +69,12 @@ impl Structured {
         if let Some(signs) = &self.signs {
             operator = operator.times(&Operator::diagonal(signs.clone())?)?;
         }
-        Operator::diagonal(self.gains.clone())?
+        let operator = Operator::diagonal(self.gains.clone())?
             .times(&Operator::rows(self.n, &self.rows)?)?
             .times(&operator)?
-            .padded(self.m)
+            .padded(self.m)?;
+        let Some(order) = &self.order else { return Ok(operator) };
+        Operator::transform(Transform::Dct, self.m)?.times(&Operator::rows(self.m, order)?)?.times(&operator)
     }
 }
 
@@ -82,6 +87,9 @@ pub(super) struct Problem {
     pub truth: Option<Array>,
     pub prior: Prior,
     pub noise_variance: Option<f64>,
+    /// One for each measurement, in place of that.
+    pub noise_variances: Option<Vec<f64>>,
+    pub likelihood: Likelihood,
     pub basis: Option<Basis>,
     pub shape: Option<Shape>,
     /// The sides of x as BART has them, with those of one, for a `.cfl` file.
@@ -100,6 +108,8 @@ impl Problem {
             truth: None,
             prior: Prior::default(),
             noise_variance: None,
+            noise_variances: None,
+            likelihood: Likelihood::default(),
             basis: None,
             shape: None,
             bart_shape: None,
@@ -114,6 +124,9 @@ impl Problem {
         let problem = crate::problem::Problem {
             prior: self.prior.clone(),
             noise_variance: self.noise_variance,
+            noise_variances: self.noise_variances.clone(),
+            likelihood: self.likelihood.clone(),
+            row_noise: None,
             basis: self.basis.map(|basis| (basis, (height, width))),
             shape: self.shape.filter(|_| self.prior.profile().is_filter).map(|_| vec![height, width]),
             real_signal: self.real_signal,

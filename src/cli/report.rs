@@ -2,6 +2,7 @@
 
 use super::problem::Problem;
 use super::terminal::decibels;
+use crate::likelihood::statement::Likelihood;
 use crate::prior::Prior;
 use crate::solver::solution::{Report, Solution, TracePoint};
 use num_complex::Complex64;
@@ -21,6 +22,16 @@ pub(super) fn prior_json(prior: &Prior) -> Value {
     }
     object.insert("text".into(), prior.to_string().into());
     object.into()
+}
+
+/// As [`prior_json`].
+pub(super) fn likelihood_json(likelihood: &Likelihood) -> Value {
+    let mut object = json!({"name": likelihood.name()});
+    for (key, items) in likelihood.parameters() {
+        object[key] = if key.ends_with('s') { json!(items) } else { json!(items[0]) };
+    }
+    object["text"] = likelihood.to_string().into();
+    present(object)
 }
 
 /// An object without the keys whose values are null.
@@ -48,6 +59,7 @@ fn report_json(report: &Report) -> Value {
         "mse": report.mse,
         "noise_variance": report.noise_variance,
         "prior": prior,
+        "likelihood": likelihood_json(&report.likelihood),
         "warnings": report.warnings,
         "notes": report.notes,
     }))
@@ -86,8 +98,17 @@ pub(super) fn summary(problem: &Problem, solutions: &[Solution]) -> String {
     let device = first.adapter.as_deref().unwrap_or("the CPU");
     let mut text = format!("M = {rows}, N = {len}{batch}, on {device} in {}\n", first.report.precision);
     let learned = |is_learned: bool| if is_learned { " (learned)" } else { "" };
-    text +=
-        &format!("noise variance{}: {:.3e}\n", learned(problem.noise_variance.is_none()), first.report.noise_variance);
+    if !problem.likelihood.is_gaussian() {
+        let likelihood = &first.report.likelihood;
+        text += &format!("likelihood{}: {likelihood:.2}\n", learned(*likelihood != problem.likelihood));
+    }
+    if problem.likelihood.has_noise() {
+        text += &format!(
+            "noise variance{}: {:.3e}\n",
+            learned(problem.noise_variance.is_none() && problem.noise_variances.is_none()),
+            first.report.noise_variance
+        );
+    }
     text += &match first.report.priors.as_slice() {
         [only] => format!("prior{}: {only:.2}\n", learned(problem.prior.unknowns().any())),
         bands => format!("prior (learned): {} in each of {} sub-bands\n", bands[0].name(), bands.len()),

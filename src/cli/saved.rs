@@ -5,11 +5,14 @@ use super::problem::{Problem, Shape, Structured};
 use crate::array::Array;
 use crate::error::{Result, ensure, invalid};
 use crate::io::{self, Source};
+use crate::likelihood::statement::Likelihood;
 use std::path::Path;
 
-/// The variable that marks a saved problem, and the version that this release writes.
+/// The variable that marks a saved problem, and the newest version.
 pub(super) const MARK: &str = "mamp_format_version";
-const VERSION: usize = 1;
+const VERSION: usize = 2;
+/// Version 2 adds `likelihood` and `order`. A problem that has neither is still written as version 1.
+const GAUSSIAN_VERSION: usize = 1;
 
 pub(super) fn check_path(path: &Path, inputs: &[&Path]) -> Result<()> {
     let is_container = path
@@ -24,14 +27,17 @@ pub(super) fn write(path: &Path, matrix: &Structured, problem: &Problem) -> Resu
     let numbers = |values: &[usize]| Array::from(values.iter().map(|&value| value as f64).collect::<Vec<_>>());
     // Text is stored as its character codes, which every format and reader keeps as they are.
     let text = |text: &str| Array::from(text.bytes().map(f32::from).collect::<Vec<_>>());
+    let is_gaussian = problem.likelihood.is_gaussian();
     let small = [
-        (MARK, Some(scalar(VERSION as f64)?)),
+        (MARK, Some(scalar(if is_gaussian { GAUSSIAN_VERSION } else { VERSION } as f64)?)),
         ("transform", Some(text(matrix.transform.name()))),
         ("n", Some(scalar(matrix.n as f64)?)),
         ("m", Some(scalar(matrix.m as f64)?)),
         ("rows", Some(numbers(&matrix.rows))),
         ("gains", Some(Array::new([matrix.gains.len()], matrix.gains.clone())?)),
         ("signs", matrix.signs.clone().map(Array::from)),
+        ("order", matrix.order.as_deref().map(numbers)),
+        ("likelihood", (!is_gaussian).then(|| text(&problem.likelihood.to_string()))),
         ("prior", Some(text(&problem.prior.to_string()))),
         ("noise_variance", problem.noise_variance.map(scalar).transpose()?),
         ("real_signal", Some(scalar(f64::from(problem.real_signal))?)),
@@ -68,15 +74,18 @@ pub(super) fn read(path: &Path, names: &[String]) -> Result<Problem> {
 
     let version = number(MARK)?;
     ensure!(
-        version == VERSION,
-        "{}: its format version is {version}, and this mamp reads version {VERSION}: update mamp",
+        (GAUSSIAN_VERSION..=VERSION).contains(&version),
+        "{}: its format version is {version}, and this mamp reads up to version {VERSION}: update mamp",
         path.display()
     );
+    let is_gaussian = version == GAUSSIAN_VERSION;
+    let likelihood = |name| text(name)?.parse::<Likelihood>().map_err(about(source(name)));
     let matrix = Structured {
         transform: text("transform")?.parse().map_err(about(source("transform")))?,
         n: number("n")?,
         m: number("m")?,
         signs: has("signs").map(reals).transpose()?,
+        order: (!is_gaussian).then(|| numbers("order")).transpose()?,
         rows: numbers("rows")?,
         gains: io::read_vector(&source("gains"), &[])?,
     };
@@ -92,6 +101,7 @@ pub(super) fn read(path: &Path, names: &[String]) -> Result<Problem> {
         noise_variance: has("noise_variance")
             .map(|name| reals(name)?.first().copied().ok_or_else(|| wrong(name)))
             .transpose()?,
+        likelihood: if is_gaussian { Likelihood::default() } else { likelihood("likelihood")? },
         real_signal: number("real_signal")? != 0,
         basis: has("basis").map(|name| text(name)?.parse().map_err(about(source(name)))).transpose()?,
         shape: has("shape").map(shape).transpose()?,

@@ -1,6 +1,6 @@
 //! `mamp simulate`
 
-use super::experiment::{DEFAULT_KAPPA, DEFAULT_N, DEFAULT_SNR_DB, Experiment, measure, trial_seeds};
+use super::experiment::{DEFAULT_KAPPA, DEFAULT_N, DEFAULT_SNR_DB, Experiment, Instrument, trial_seeds};
 use super::method::{ALGORITHMS, Method};
 use super::outputs::Outputs;
 use super::problem::{Problem, Shape, Structured};
@@ -9,6 +9,7 @@ use crate::algorithm::Algorithm;
 use crate::array::{Array, root_mean_square};
 use crate::error::{Result, ensure};
 use crate::io;
+use crate::likelihood::statement::Likelihood;
 use crate::operator::basis::Basis;
 use crate::operator::{Operator, Transform};
 use crate::prior::Prior;
@@ -34,7 +35,10 @@ pub(super) struct Simulate {
     /// NAME[:key=value,…] [default: bernoulli-gaussian:density=0.1 at unit power; for an image, a learned mixture]
     #[arg(long)]
     prior: Option<Prior>,
-    /// Keep the prior's parameters and the noise variance from the solver, which then learns them
+    /// NAME[:key=value,…]: gaussian, outliers, clipped, quantized, sign, poisson or magnitude
+    #[arg(long, default_value = "gaussian")]
+    likelihood: Likelihood,
+    /// Keep the parameters of the prior and the likelihood, and the noise variance, from the solver, which then learns them
     #[arg(long)]
     learn: bool,
     /// Measure this PNG or JPEG picture in place of a random signal
@@ -55,7 +59,7 @@ pub(super) struct Simulate {
     /// Save the problem as .npz or .mat, for `mamp solve FILE`
     #[arg(long, value_name = "FILE")]
     save: Option<PathBuf>,
-    #[arg(long, value_delimiter = ',', default_value = "oa-gd-mamp,cr-gd-mamp,vamp", help = format!("One or more of {ALGORITHMS}"))]
+    #[arg(long, value_delimiter = ',', help = format!("One or more of {ALGORITHMS} [default: oa-gd-mamp,cr-gd-mamp,vamp; with --likelihood, momentum-mamp,vamp]"))]
     algorithm: Vec<Algorithm>,
     #[command(flatten)]
     method: Method,
@@ -73,11 +77,20 @@ impl Simulate {
         let (matrix, problem) = self.make()?;
         let saving = self.save.as_ref().zip(Some(matrix));
         self.outputs.check_contents(&problem)?;
-        let solutions = problem.solve_each(&self.method, &self.algorithm, self.outputs.has_arrays())?;
+        let solutions = problem.solve_each(&self.method, self.algorithms(), self.outputs.has_arrays())?;
         if let Some((path, matrix)) = saving {
             saved::write(path, &matrix, &problem)?;
         }
         self.outputs.finish(&problem, &solutions)
+    }
+
+    fn algorithms(&self) -> &[Algorithm] {
+        match &self.algorithm[..] {
+            [] if self.likelihood.is_gaussian() => &[Algorithm::OaGdMamp, Algorithm::CrGdMamp, Algorithm::Vamp],
+            [] if self.likelihood.loses_phase() => &[Algorithm::Vamp],
+            [] => &[Algorithm::MomentumMamp, Algorithm::Vamp],
+            named => named,
+        }
     }
 
     fn make(&self) -> Result<(Structured, Problem)> {
@@ -87,17 +100,18 @@ impl Simulate {
         ensure!(shape.is_none_or(|shape| shape.len() == n), "--shape does not have the {n} entries of --n");
         ensure!(self.trials > 0, "--trials must be at least 1");
         let experiment = Experiment::new((n, self.m), self.kappa, self.snr_db, self.transform, self.prior.as_ref())?;
+        let experiment = Experiment { likelihood: self.likelihood.clone(), ..experiment };
         crate::memory::reserve_check(96 * n.max(experiment.m) as u128 * self.trials as u128, "this many trials")?;
         let is_filter = experiment.prior.profile().is_filter;
         ensure!(!is_filter || image.is_some(), "no signal can be drawn from the image prior: give --image FILE");
         let basis = self.basis.or((image.is_some() && !is_filter).then_some(Basis::Db4));
         let seeds = |count: usize| trial_seeds(self.seed, count);
 
-        let (truth, noise_variance, prior) = match image {
+        let (truth, power, prior) = match image {
             Some(image) => {
-                let noise_variance = experiment.noise_for(root_mean_square(|| image.values().iter()).powi(2));
+                let power = root_mean_square(|| image.values().iter()).powi(2);
                 let columns: Vec<usize> = std::iter::once(n).chain(image.shape().get(2).copied()).collect();
-                (Array::new(columns, image.into_values())?, noise_variance, self.prior.clone().unwrap_or_default())
+                (Array::new(columns, image.into_values())?, power, self.prior.clone().unwrap_or_default())
             }
             None => {
                 let mut x = experiment.signals(&seeds(self.trials))?;
@@ -105,17 +119,20 @@ impl Simulate {
                     let Shape(height, width) = shape.unwrap_or(Shape(1, n));
                     x = Operator::basis(basis, (height, width))?.apply(&x)?;
                 }
-                (x, experiment.noise_variance(), experiment.prior.clone())
+                (x, experiment.power(), experiment.prior.clone())
             }
         };
         let matrix = experiment.matrix(self.seed, basis.is_some() || is_filter);
         let operator = matrix.operator()?;
-        let y = measure(&operator, &truth, noise_variance, &seeds(truth.values().len() / n))?;
+        let instrument = experiment.instrument(power)?;
+        let y = instrument.measure(&operator, &truth, &seeds(truth.values().len() / n))?;
+        let Instrument { likelihood, noise_variance } = instrument.told(self.learn);
         let problem = Problem {
             real_signal: !truth.values().is_complex(),
             truth: Some(truth),
             prior: if self.learn { prior.unlearned() } else { prior },
-            noise_variance: (!self.learn).then_some(noise_variance),
+            noise_variance,
+            likelihood,
             basis,
             shape,
             ..Problem::new(operator, y)

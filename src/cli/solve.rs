@@ -10,12 +10,28 @@ use crate::algorithm::Algorithm;
 use crate::array::{Array, ensure_finite};
 use crate::error::{Result, ensure, invalid};
 use crate::io::{self, Source};
+use crate::likelihood::statement::Likelihood;
 use crate::operator::basis::Basis;
 use crate::operator::places;
 use crate::prior::Prior;
 use crate::problem::check_eigenvalues;
 use crate::solver::solution::Status;
+use std::ffi::OsString;
 use std::path::{Path, PathBuf};
+
+#[derive(Clone)]
+enum NoiseVariance {
+    Common(f64),
+    EachRow(Source),
+}
+
+impl From<OsString> for NoiseVariance {
+    fn from(text: OsString) -> Self {
+        text.to_str()
+            .and_then(|text| text.parse().ok())
+            .map_or_else(|| Self::EachRow(Source::parse(&text)), Self::Common)
+    }
+}
 
 #[derive(clap::Args)]
 pub(super) struct Solve {
@@ -41,9 +57,13 @@ pub(super) struct Solve {
     /// x is real although A or y is complex
     #[arg(long, value_parser = ["real"])]
     signal: Option<String>,
-    /// σ², per complex entry for complex data [default: learned]
-    #[arg(long, value_name = "V", allow_hyphen_values = true)]
-    noise_variance: Option<f64>,
+    /// σ², per complex entry for complex data; or a file with one for each measurement, inf where that is missing
+    /// [default: learned]
+    #[arg(long, value_name = "V|FILE", allow_hyphen_values = true)]
+    noise_variance: Option<NoiseVariance>,
+    /// NAME[:key=value,…]: gaussian, outliers, clipped, quantized, sign, poisson or magnitude [default: gaussian]
+    #[arg(long)]
+    likelihood: Option<Likelihood>,
     /// NAME[:key=value,…]; parameters left out are learned [default: gaussian-mixture]
     #[arg(long)]
     prior: Option<Prior>,
@@ -97,6 +117,10 @@ impl Solve {
         self.problem.as_ref().map(|path| Source { path: path.clone(), name: None })
     }
 
+    fn noise_file(&self) -> Option<&Source> {
+        if let Some(NoiseVariance::EachRow(source)) = &self.noise_variance { Some(source) } else { None }
+    }
+
     /// Each input, with what it stands for.
     fn roles(&self) -> Vec<(&'static str, Source)> {
         let y = self.measurements.clone().or(self.whole());
@@ -105,6 +129,7 @@ impl Solve {
             ("A", matrix),
             ("y", y),
             ("the true x", self.truth.clone()),
+            ("the noise variances", self.noise_file().cloned()),
             ("the eigenvalues", self.eigenvalues.clone()),
         ];
         let own = own.into_iter().filter_map(|(role, source)| Some((role, source?)));
@@ -163,7 +188,12 @@ impl Solve {
         }
         problem.basis = self.basis.or(problem.basis);
         problem.real_signal |= self.signal.is_some();
-        problem.noise_variance = self.noise_variance.or(problem.noise_variance);
+        match &self.noise_variance {
+            Some(NoiseVariance::Common(variance)) => problem.noise_variance = Some(*variance),
+            Some(NoiseVariance::EachRow(source)) => problem.noise_variances = Some(read_noise_variances(source)?),
+            None => {}
+        }
+        problem.likelihood = self.likelihood.clone().unwrap_or(problem.likelihood);
         problem.prior = self.prior.clone().unwrap_or(problem.prior);
         Ok((Problem { seed: self.seed, ..problem }, may_be_one_based))
     }
@@ -220,7 +250,10 @@ impl Solve {
     /// With one or two dimensions.
     fn read_measurements(&self, source: &Source) -> Result<Array> {
         let y = io::read(source, &["y", "Y", "b"])?.into_dense().map_err(about(source))?;
-        ensure_finite(y.values(), "y").map_err(about(source))?;
+        // A missing measurement may be NaN. The solver checks the others.
+        if self.noise_file().is_none() {
+            ensure_finite(y.values(), "y").map_err(about(source))?;
+        }
         match *y.shape() {
             [] => Array::new([1], y.into_values()),
             [_, _] if self.transpose_measurements => transposed(&y),
@@ -266,6 +299,14 @@ fn check_distinct(roles: &[(&str, Source)]) -> Result<()> {
         }
     }
     Ok(())
+}
+
+/// In the order of the entries of y.
+fn read_noise_variances(source: &Source) -> Result<Vec<f64>> {
+    ensure!(source.path.exists(), "--noise-variance takes a number or a file, and {source} is neither");
+    let variances = io::read(source, &["noise_variance"])?.into_dense().map_err(about(source))?;
+    ensure!(!variances.values().is_complex(), "{source}: noise variances must be real");
+    Ok(variances.values().iter().map(|variance| variance.re).collect())
 }
 
 /// The true x, in any shape that the estimate could be written in.

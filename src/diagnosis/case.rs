@@ -4,6 +4,7 @@ use super::evidence::{Evidence, STANDARD_ERRORS};
 use super::status::Ending;
 use crate::algorithm::column::Column;
 use crate::algorithm::iteration::Record;
+use crate::likelihood::gaussian::noise::Noise;
 use crate::recursion::spectrum::Spectrum;
 
 /// The share of the power of y that rounding and a binned spectrum may leave in the residual.
@@ -32,6 +33,10 @@ pub(crate) struct Case<'a> {
     pub last_peak: Option<f64>,
     /// The caller's σ², even if the run learned its own.
     pub stated_noise: Option<f64>,
+    /// Its name, if it is not Gaussian. y and σ² are then its extrinsic output, and every check applies to those.
+    pub likelihood: Option<&'static str>,
+    /// Whether such a likelihood learns its own noise.
+    pub likelihood_learns_noise: bool,
     /// Whether the prior says how large x is, which is then 1.
     pub is_power_stated: bool,
     /// Whether the prior is one Gaussian, so that x̂ is the LMMSE estimate.
@@ -95,7 +100,9 @@ impl Case<'_> {
 
     /// The variance of a narrow peak of the learned prior, if it could as well be noise.
     pub(super) fn ambiguous_peak(&self) -> Option<f64> {
-        self.evidence.peak_variance.filter(|_| self.state.noise.can_hide(self.spectrum.ratio, self.evidence.reals))
+        let noise =
+            Noise { is_learned: self.state.noise.is_learned || self.likelihood_learns_noise, ..self.state.noise };
+        self.evidence.peak_variance.filter(|_| noise.can_hide(self.spectrum.ratio, self.evidence.reals))
     }
 }
 

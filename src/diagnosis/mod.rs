@@ -7,6 +7,7 @@ pub(crate) mod comparison;
 mod error_floor;
 pub(crate) mod evidence;
 pub(crate) mod mixing;
+pub(crate) mod other_likelihood;
 pub(crate) mod status;
 #[cfg(test)]
 mod tests;

@@ -34,6 +34,8 @@ fn verdict(change: fn(&mut Evidence, &mut Column, &mut f64)) -> Verdict {
         lag,
         last_peak: None,
         stated_noise: Some(0.01),
+        likelihood: None,
+        likelihood_learns_noise: false,
         is_power_stated: true,
         is_gaussian: false,
         has_alike_columns: false,

@@ -30,6 +30,10 @@ pub(super) fn remedy(case: &Case<'_>) -> String {
     let strength = (case.state.energy - spectrum.ratio * stated_noise.unwrap_or(0.0)) / spectrum.mass;
     let remedy = if let Some(remedy) = case.algorithm.remedy {
         remedy
+    } else if let Some(name) = case.likelihood {
+        return format!(
+            "the {name} likelihood, a stated parameter or the prior may not fit, or there may be too few measurements"
+        );
     } else if is_power_stated && strength > POWER_MISMATCH {
         return format!(
             "y has {} the power that the prior gives it: unless that is noise, check the units of A and the prior",
@@ -92,12 +96,16 @@ fn takes_dense_part_for_noise(case: &Case<'_>) -> bool {
 fn is_stated_noise_too_large(case: &Case<'_>) -> bool {
     let (noise, freedom) = (case.state.noise, case.freedom());
     let is_checkable = noise.variance > 10.0 * noise.floor && freedom * case.evidence.reals >= FEWEST_TO_SHOW_RESIDUAL;
-    !noise.is_learned && is_checkable && case.evidence.residual < SMALL_RESIDUAL * noise.variance * freedom
+    case.stated_noise.is_some()
+        && !noise.is_learned
+        && is_checkable
+        && case.evidence.residual < SMALL_RESIDUAL * noise.variance * freedom
 }
 
 fn is_stated_noise_unchecked(case: &Case<'_>) -> bool {
     // Under a filter the variance of r is measured, and the predicted error rests on that.
-    !case.state.noise.is_learned && !case.is_filter && case.spare_reals() < NO_FREEDOM * case.evidence.reals
+    let is_stated = case.stated_noise.is_some() && !case.state.noise.is_learned;
+    is_stated && !case.is_filter && case.spare_reals() < NO_FREEDOM * case.evidence.reals
 }
 
 fn weak_y(case: &Case<'_>) -> Option<String> {

@@ -10,6 +10,7 @@ pub(crate) mod grid;
 pub(crate) mod matrix_free;
 mod pictures;
 pub(crate) mod places;
+pub(crate) mod rows;
 pub(crate) mod sense;
 pub(crate) mod structure;
 
@@ -206,6 +207,11 @@ impl Operator {
     /// The operator on the picture, if this one takes its coefficients in a basis.
     pub(crate) fn after_basis(&self) -> Option<Self> {
         self.product.after_basis().map(|product| Self { product, ..self.clone() })
+    }
+
+    /// Another product for the same x.
+    pub(crate) fn with_product(&self, product: Product) -> Self {
+        Self { output_shape: vec![product.shape().0], product, ..self.clone() }
     }
 
     /// The numbers of rows and of columns, M and N.

@@ -60,6 +60,14 @@ impl Product {
         Factor::Stack(members.map(|member| member.0.clone()).collect())
     }
 
+    pub(super) fn of(factors: Vec<Factor>) -> Self {
+        Self(factors)
+    }
+
+    pub(super) fn factors(&self) -> &[Factor] {
+        &self.0
+    }
+
     fn first(&self) -> &Factor {
         &self.0[0]
     }

@@ -28,7 +28,13 @@ impl HostProducts {
     }
 
     pub fn with_precision(chain: &Chain, double: bool) -> Result<Self> {
-        let layout = Layout { chain: chain.clone(), eigenvalues: None, scales: None, bands: vec![0, chain.signal.len] };
+        let layout = Layout {
+            chain: chain.clone(),
+            eigenvalues: None,
+            rotation: None,
+            scales: None,
+            bands: vec![0, chain.signal.len],
+        };
         let mut vectors = Allocation::default();
         let (signal, measurement) = (vectors.signal(), vectors.measurement());
         let lengths = (chain.signal.reals(), chain.measurement().reals());

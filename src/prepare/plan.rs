@@ -99,10 +99,19 @@ impl Plan {
             problem.eigenvalues.is_none() || parts.signal == 2 || !problem.operator.is_complex(),
             "a real signal under a complex operator has other eigenvalues than AAᴴ: leave them out"
         );
-        let mut system = System::prepare(&problem.operator, parts, allowed)?;
+        let mut system = match problem.likelihood.kind {
+            None => System::prepare(&problem.operator, parts, allowed),
+            Some(_) => System::row_by_row(&problem.operator, parts, allowed.columns),
+        }?;
+        ensure!(
+            problem.eigenvalues.is_none()
+                || system.row_gains.iter().all(|rows| rows.are_trivial(problem.operator.shape().0)),
+            "the likelihood takes over the unequal norms of the rows of A, which changes its eigenvalues: leave them out"
+        );
         system.leaves_pictures_unmixed =
             is_filter && !picture_mixing::mixes_pictures(&system.layout.chain, &problem.signal_shape())?;
         let products = if is_filter { picture_mixing::PRODUCTS } else { 0 };
+        let products = products + system.row_gains.as_ref().map_or(0, |rows| rows.products);
         Ok(Self { parts, given: Prepared::new(system), rotated: None, products })
     }
 
@@ -112,7 +121,8 @@ impl Plan {
 
     /// σ² in the solver's units, if that does not depend on y.
     pub fn stated_noise(&self, problem: &Problem) -> Option<f64> {
-        let variance = problem.noise_variance.filter(|_| problem.prior.states_power())?;
+        let variance =
+            problem.noise_variance.filter(|_| problem.prior.states_power() && problem.likelihood.is_gaussian())?;
         let unit = problem.prior.natural_units(self.parts.signal).unit;
         Some(((variance / self.parts.measurement as f64).sqrt() * self.system().gain / unit).powi(2))
     }
@@ -140,7 +150,7 @@ impl Plan {
         };
         prepared.backend(request.device, request.gpu)?;
         let system = &prepared.system;
-        if prepared.matrix.is_none() && (request.matrix || system.is_coherent) {
+        if prepared.matrix.is_none() && (request.matrix || (system.is_coherent && problem.likelihood.is_gaussian())) {
             prepared.matrix = Some(Explicit::in_reals(&system.layout.chain).matrix(&system.layout.chain)?);
         }
         if prepared.spectrum.is_none() {

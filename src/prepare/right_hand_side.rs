@@ -5,6 +5,7 @@ use super::system::System;
 use crate::error::{Result, ensure};
 use crate::likelihood::gaussian::noise::Noise;
 use crate::likelihood::gaussian::residual::PureNoise;
+use crate::likelihood::readings::Readings;
 use crate::prior::Prior;
 use crate::prior::model::Model;
 use crate::prior::units::Units;
@@ -31,6 +32,8 @@ pub(crate) struct RightHandSide {
     pub noise_unit: f64,
     /// Nothing is left of y, and the prior has no scale of its own: x is its mean.
     pub is_trivial: bool,
+    /// Set if the likelihood is not Gaussian. `y` is then the mean of the first belief about z.
+    pub readings: Option<Readings>,
 }
 
 impl RightHandSide {
@@ -97,7 +100,7 @@ impl RightHandSide {
             noise.variance
         );
         let noise_unit = parts as f64 * (units.unit / system.gain).powi(2);
-        Ok(Self { y, energy, units, model: guess.model(units), noise, noise_unit, is_trivial })
+        Ok(Self { y, energy, units, model: guess.model(units), noise, noise_unit, is_trivial, readings: None })
     }
 
     /// With σ² kept above what this precision resolves, and above `least` in the caller's units.

@@ -6,7 +6,7 @@ use super::reduction::Reduction;
 use super::system::System;
 use crate::error::{Result, invalid};
 use crate::operator::Operator;
-use crate::operator::chain::{Chain, Stage};
+use crate::operator::chain::{Chain, Space, Stage};
 use crate::operator::dense::DenseMatrix;
 use crate::problem::Parts;
 use crate::threads::{pool, run_on};
@@ -49,9 +49,9 @@ pub(super) fn eigenvalues(chain: &Chain) -> Result<Vec<f64>> {
     Ok(values)
 }
 
-/// Uᴴ, UᴴA and the eigenvalues, for the left singular vectors U of the singular values that are not zero.
-fn decompose<T: Number>(matrix: Mat<T>) -> Result<(DenseMatrix, DenseMatrix, Vec<f64>)> {
-    let eigen = smaller_gram(&matrix).self_adjoint_eigen(Side::Lower).map_err(not_converged)?;
+/// The left singular vectors U of the singular values that are not zero, and the squares of those.
+fn left_vectors<T: Number>(matrix: &Mat<T>) -> Result<(Mat<T>, Vec<f64>)> {
+    let eigen = smaller_gram(matrix).self_adjoint_eigen(Side::Lower).map_err(not_converged)?;
     let values: Vec<f64> = eigen.S().column_vector().iter().map(|value| value.widen().re).collect();
     let zeros = values.partition_point(|&value| value <= NEGLIGIBLE_EIGENVALUE * values[values.len() - 1]);
     let (values, vectors) = (values[zeros..].to_vec(), eigen.U().subcols(zeros, values.len() - zeros));
@@ -59,9 +59,16 @@ fn decompose<T: Number>(matrix: Mat<T>) -> Result<(DenseMatrix, DenseMatrix, Vec
     let left = if rows <= columns {
         vectors.to_owned()
     } else {
-        let unscaled = &matrix * vectors.conjugate();
+        let unscaled = matrix * vectors.conjugate();
         Mat::from_fn(rows, rank, |row, k| T::narrow(unscaled[(row, k)].widen() / values[k].sqrt()))
     };
+    Ok((left, values))
+}
+
+/// Uᴴ, UᴴA and the eigenvalues.
+fn decompose<T: Number>(matrix: Mat<T>) -> Result<(DenseMatrix, DenseMatrix, Vec<f64>)> {
+    let ((left, values), (rows, columns)) = (left_vectors(&matrix)?, matrix.shape());
+    let rank = values.len();
     let mut rotated = vec![T::narrow(Complex64::ZERO); rank * columns];
     rotated.par_chunks_mut(BLOCK * columns).enumerate().for_each(|(block, rotated)| {
         let height = rotated.len() / columns;
@@ -81,8 +88,37 @@ fn decompose<T: Number>(matrix: Mat<T>) -> Result<(DenseMatrix, DenseMatrix, Vec
     Ok((stored(rows, rotation), stored(columns, rotated), values))
 }
 
+/// U as a chain on the measurements, and an eigenvalue for each of those.
+fn rotation_of<T: Number>(matrix: Mat<T>, reals: usize) -> Result<(Chain, Vec<f64>)> {
+    let ((left, mut values), rows) = (left_vectors(&matrix)?, matrix.nrows());
+    let rank = values.len();
+    let entries: Vec<T> = (0..rows * rank).map(|at| T::narrow(left[(at / rank, at % rank)].widen())).collect();
+    let matrix = DenseMatrix { rows, columns: rank, entries: T::wrap(Arc::new(entries)) };
+    let in_range = (rank < rows).then(|| Stage::Gather((0..rank as u32).collect()));
+    let stages = in_range.into_iter().chain([Stage::Dense { matrix, scale: 1.0 }]).collect();
+    values.resize(rows, 0.0);
+    Ok((Chain { signal: Space { len: rows, parts: reals / rows }, stages }, values))
+}
+
+/// A system whose rows must stay in place. It gets U, so that the linear stage can rotate for itself.
+fn with_rotation(system: &System) -> Result<System> {
+    let (chain, mut system) = (&system.layout.chain, system.clone());
+    let (explicit, reals) = (Explicit::of(chain), chain.measurement().reals());
+    let (rotation, eigenvalues) = match system.free_rotation.take() {
+        Some(free) => free,
+        None if explicit.complex => rotation_of(explicit.matrix::<Complex64>(chain)?, reals)?,
+        None => rotation_of(explicit.matrix::<f64>(chain)?, reals)?,
+    };
+    system.set_eigenvalues(eigenvalues, chain.signal.parts);
+    (system.layout.rotation, system.measurements) = (Some(rotation), reals);
+    Ok(system)
+}
+
 /// The same system, rotated so that its G is diagonal.
 pub(super) fn rotated(system: &System) -> Result<System> {
+    if system.row_gains.is_some() {
+        return with_rotation(system);
+    }
     let chain = &system.layout.chain;
     let explicit = Explicit::of(chain);
     let (rotation, matrix, eigenvalues) = if explicit.complex {

@@ -24,9 +24,11 @@ named_enum! {
 /// The exact spectrum, unless it is to be estimated. `given` are the caller's eigenvalues.
 pub(super) fn exact(system: &System, given: Option<&[f64]>, method: SpectrumMethod) -> Result<Option<Spectrum>> {
     let chain = &system.layout.chain;
-    let spectrum = match (&system.layout.eigenvalues, given, method) {
+    let free = system.layout.eigenvalues.as_ref().map(|eigenvalues| (eigenvalues, system.multiplicity));
+    let free = free.or(system.free_rotation.as_ref().map(|rotation| (&rotation.1, chain.signal.parts)));
+    let spectrum = match (free, given, method) {
         (_, _, SpectrumMethod::Estimate) => return Ok(None),
-        (Some(eigenvalues), _, _) => system.spectrum(eigenvalues, system.multiplicity),
+        (Some((eigenvalues, multiplicity)), _, _) => system.spectrum(eigenvalues, multiplicity),
         (_, Some(given), _) => from_given(system, given),
         (_, _, SpectrumMethod::Auto) if Explicit::of(chain).cost() > CHEAP_EIGENVALUES => return Ok(None),
         _ => system.spectrum(&rotation::eigenvalues(chain)?, chain.signal.parts),

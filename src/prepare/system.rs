@@ -5,6 +5,7 @@ use super::centring;
 use super::coherence::is_coherent;
 use super::host_products::HostProducts;
 use super::reduction::{DROPPED, Reduction, pooled_gains};
+use super::row_gains::RowGains;
 use crate::array::{Values, root_mean_square};
 use crate::backend::Layout;
 use crate::columns::{entry, planar};
@@ -13,6 +14,7 @@ use crate::likelihood::gaussian::residual::PureNoise;
 use crate::operator::Operator;
 use crate::operator::chain::{Chain, Space, Stage};
 use crate::operator::factor::Factor;
+use crate::operator::rows::FreeSvd;
 use crate::operator::structure::{OrthogonalRows, Product};
 use crate::problem::Parts;
 use crate::recursion::spectrum::Spectrum;
@@ -38,6 +40,10 @@ pub(crate) struct System {
     pub is_coherent: bool,
     /// Whether x is a picture, or the like, whose errors A does not turn into white noise.
     pub leaves_pictures_unmixed: bool,
+    /// Set if the likelihood is not Gaussian. The chain then keeps the rows of A in place, with these gains taken out.
+    pub row_gains: Option<RowGains>,
+    /// U and the eigenvalues for such a system, if its factors spell them out.
+    pub free_rotation: Option<(Chain, Vec<f64>)>,
     /// What was done to A, for people to read.
     pub notes: Vec<String>,
 }
@@ -66,9 +72,9 @@ impl System {
             system.reductions.insert(0, Reduction::Transform(basis.transform));
             system
         } else if let Some(selected) = product.selection() {
-            Self::general(&selection_as_matrix(operator, &selected)?, parts, allowed)?
+            Self::general(&selection_as_matrix(operator, &selected)?, parts, allowed, true)?
         } else {
-            Self::general(product, parts, allowed)?
+            Self::general(product, parts, allowed, true)?
         };
         if parts.measurement > system.layout.chain.measurement().parts {
             system.reductions.push(Reduction::RealPart);
@@ -77,6 +83,44 @@ impl System {
             system.layout.bands = bands.offsets();
         }
         Ok(system)
+    }
+
+    /// For a likelihood that is not Gaussian. y cannot be rotated, pooled or shrunk, so each row stays what it is.
+    pub fn row_by_row(operator: &Operator, parts: Parts, balances_columns: bool) -> Result<Self> {
+        let (rows, product) = RowGains::split(&operator.product, parts.signal)?;
+        let product = match product.selection() {
+            Some(selected) => selection_as_matrix(&operator.with_product(product), &selected)?,
+            None => product,
+        };
+        let mut system = Self::general(&product, parts, Balance { mean: false, columns: balances_columns }, false)?;
+        if let Some(bands) = product.sub_bands() {
+            system.layout.bands = bands.offsets();
+        }
+        // The real and the imaginary part of a row are not orthogonal under a real signal.
+        let is_linear = system.layout.chain.measurement().parts == parts.signal && system.layout.scales.is_none();
+        if let Some(FreeSvd { left, singular_values }) = product.free_svd().filter(|_| is_linear) {
+            let eigenvalues: Vec<f64> = singular_values.iter().map(|value| (system.gain * value).powi(2)).collect();
+            match left {
+                None => system.set_eigenvalues(eigenvalues, parts.signal),
+                Some(left) => {
+                    let mut rotation = left.lower(parts.signal)?.0;
+                    if eigenvalues.contains(&0.0) {
+                        let in_range = eigenvalues.iter().map(|&value| f64::from(value > 0.0)).collect();
+                        rotation.stages.insert(0, Stage::Diagonal(in_range));
+                    }
+                    system.free_rotation = Some((rotation, eigenvalues));
+                }
+            }
+        }
+        if !rows.gains.is_empty() {
+            system.notes.push("moved the unequal norms of the rows of A into the likelihood".into());
+        }
+        Ok(Self { row_gains: Some(rows), ..system })
+    }
+
+    /// Whether G is diagonal, or can be made so without a decomposition.
+    pub fn is_svd_free(&self) -> bool {
+        self.layout.eigenvalues.is_some() || self.free_rotation.is_some()
     }
 
     fn new(chain: Chain, gain: f64, reductions: Vec<Reduction>) -> Self {
@@ -89,8 +133,10 @@ impl System {
             mass: None,
             is_coherent: false,
             leaves_pictures_unmixed: false,
+            row_gains: None,
+            free_rotation: None,
             notes: Vec::new(),
-            layout: Layout { bands: vec![0, chain.signal.len], chain, eigenvalues: None, scales: None },
+            layout: Layout { bands: vec![0, chain.signal.len], chain, eigenvalues: None, rotation: None, scales: None },
         }
     }
 
@@ -131,12 +177,12 @@ impl System {
         Ok(system)
     }
 
-    fn general(product: &Product, parts: Parts, allowed: Balance) -> Result<Self> {
+    fn general(product: &Product, parts: Parts, allowed: Balance, may_centre: bool) -> Result<Self> {
         let balanced = balance(product, allowed)?;
         let mut balanced = if allowed.columns { level_constant_column(balanced)? } else { balanced };
         let (mut chain, gain) = balanced.product.lower(parts.signal)?;
         let stored = balanced.product.stored_matrix();
-        let is_centred = stored.is_some() && centring::is_centred(&chain)?;
+        let is_centred = may_centre && stored.is_some() && centring::is_centred(&chain)?;
         // Lowering gave the matrix columns of unit mean square.
         let mass = stored.as_ref().filter(|stored| stored.has_orthonormal_input);
         let mass = mass.map(|stored| stored.matrix.shape().1 as f64 / chain.signal.len as f64);
@@ -201,6 +247,32 @@ impl System {
     /// d_j for the real at this place of a planar column.
     pub fn scale(&self, place: usize) -> f64 {
         self.layout.scales.as_ref().map_or(1.0, |scales| scales[place % scales.len()])
+    }
+
+    /// A residual of the system as one of the rows of A, up to their order and a factor. `y` is planar and the caller's,
+    /// and `unit` is its reduced value when the residual's is one.
+    pub fn residual_in_rows(&self, residual: &[f64], y: &[f64], mut parts: usize, unit: f64) -> Result<Vec<f64>> {
+        let Some((Reduction::Rotate(rotation), earlier)) = self.reductions.split_last() else {
+            return Ok(residual.into());
+        };
+        let mut y: Vec<f64> = y.iter().map(|value| value * self.gain / unit).collect();
+        for reduction in earlier {
+            (y, parts, _) = reduction.apply(&y, parts)?;
+        }
+        // y − Uᴴ(Uy − residual), which keeps the part of y that the rotation leaves behind.
+        let (len, parts) = (rotation.columns, y.len() / rotation.columns);
+        let y: Vec<Complex64> = (0..len).map(|at| entry(&y, len, at)).collect();
+        let mut rows = y.clone();
+        for row in 0..rotation.rows {
+            let mut fitted = -entry(residual, rotation.rows, row);
+            rotation.visit_row(row, |at, weight| fitted += weight * y[at]);
+            rotation.visit_row(row, |at, weight| rows[at] -= weight.conj() * fitted);
+        }
+        Ok(planar(rows.into_iter(), parts))
+    }
+
+    pub fn is_rotated(&self) -> bool {
+        matches!(self.reductions.last(), Some(Reduction::Rotate(_)))
     }
 
     /// Carries planar y into the system. What is left behind is pure noise.

@@ -114,6 +114,13 @@ impl Prior {
         self.family.profile()
     }
 
+    /// Whether it says how large x is.
+    pub(crate) fn states_scale(&self) -> bool {
+        let unknowns = self.unknowns();
+        let is_known = !unknowns.variances && (!unknowns.means || self.profile().keys[2].is_some());
+        is_known && !self.profile().is_filter
+    }
+
     pub(crate) fn unknowns(&self) -> Unknowns {
         let [weights, means, variances] = self.profile().keys.map(|key| key.is_some());
         Unknowns {

@@ -3,7 +3,8 @@
 use super::family;
 use super::parameters::Parameters;
 use super::statement::Prior;
-use crate::error::{Error, Result, ensure, invalid};
+use crate::error::{Error, Result, invalid};
+use crate::settings::{number_text, settings_of};
 use num_complex::Complex64;
 use std::fmt;
 use std::str::FromStr;
@@ -14,7 +15,7 @@ impl FromStr for Prior {
     fn from_str(text: &str) -> Result<Self> {
         let (name, settings) = text.split_once(':').unwrap_or((text, ""));
         let mut prior = named(&name.trim().to_lowercase().replace('_', "-"))?;
-        for (key, items) in settings_of(settings)? {
+        for (key, items) in settings_of(settings, "prior")? {
             match prior.family.with_setting(key, &items)? {
                 Some(family) => prior.family = family,
                 None => prior.set(key, &items)?,
@@ -30,25 +31,6 @@ fn named(name: &str) -> Result<Prior> {
     let found = families.into_iter().find(|family| family.profile().name == name);
     let found = found.map(|family| Prior { family, stated: Parameters::unset(1) });
     found.ok_or_else(|| invalid!("there is no prior {name:?}; the priors are {}", names.join(", ")))
-}
-
-/// Each key with its items. A piece without a key continues the list before it, so commas separate items too.
-fn settings_of(text: &str) -> Result<Vec<(&str, Vec<&str>)>> {
-    let mut settings: Vec<(&str, Vec<&str>)> = Vec::new();
-    for piece in text.split(',').filter(|piece| !piece.trim().is_empty()) {
-        let items = match piece.split_once('=') {
-            Some((key, items)) => {
-                ensure!(settings.iter().all(|(seen, _)| *seen != key.trim()), "the prior sets {key:?} twice");
-                settings.push((key.trim(), Vec::new()));
-                items
-            }
-            None => piece,
-        };
-        let (_, list) =
-            settings.last_mut().ok_or_else(|| invalid!("expected key=value in the prior, not {piece:?}"))?;
-        list.extend(items.split(['/', ';']).map(str::trim));
-    }
-    Ok(settings)
 }
 
 impl Prior {
@@ -77,11 +59,7 @@ impl Prior {
 /// The text that parses back to this prior. With a precision, numbers are rounded for people to read.
 impl fmt::Display for Prior {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        // Adding zero turns −0 into 0, so that equal priors have equal text.
-        let real = |value: f64| match formatter.precision() {
-            Some(digits) => format!("{:?}", format!("{value:.digits$e}").parse().unwrap_or(value) + 0.0),
-            None => format!("{:?}", value + 0.0),
-        };
+        let real = |value: f64| number_text(value, formatter.precision());
         let number = |value: &Complex64| match value.im {
             0.0 => real(value.re),
             im => format!("{}{}{}j", real(value.re), if im < 0.0 { '-' } else { '+' }, real(im.abs())),

@@ -185,6 +185,27 @@ impl Spectrum {
         self.bins.sum(|node| 1.0 / (noise + v * node))
     }
 
+    /// q = tr (σ² + vG)⁻¹/M, which makes the LMMSE step's belief about z unbiased.
+    pub fn p_gain(&self, noise: f64, v: f64) -> f64 {
+        let zeros = self.ratio - self.rank;
+        let of_zeros = if zeros > 1e-9 { zeros / noise } else { 0.0 };
+        (of_zeros + self.bins.sum(|node| 1.0 / (node * (noise + v * node)))) / self.ratio
+    }
+
+    /// The variance of that belief. This is 1/q − σ², in a form that does not cancel.
+    pub fn p_variance(&self, noise: f64, v: f64) -> f64 {
+        v * self.lmmse_gain(noise, v) / (self.ratio * self.p_gain(noise, v))
+    }
+
+    /// A rule for tr f(G)/M. The Gauss rule's nodes keep their counts and a node at zero takes the rest, which makes
+    /// it the Gauss-Radau rule of the same degree.
+    pub fn counting_rule(&self) -> Rule {
+        let gauss = self.gauss();
+        let mut weights: Vec<f64> = gauss.points().map(|(node, weight)| weight / (node * self.ratio)).collect();
+        weights.push((1.0 - weights.iter().sum::<f64>()).max(0.0));
+        Rule { nodes: [&gauss.nodes[..], &[0.0]].concat(), weights }
+    }
+
     /// The variance that the LMMSE step passes on to r from noise of unit variance.
     pub fn noise_gain(&self, noise: f64, v: f64) -> f64 {
         self.bins.sum(|node| (noise + v * node).powi(-2)) / self.lmmse_gain(noise, v).powi(2)

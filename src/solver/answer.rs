@@ -2,6 +2,7 @@
 
 use super::budget::Cost;
 use super::choice::Choice;
+use super::findings::{Ambiguity, Findings};
 use super::options::{Backend, Precision};
 use super::outcome::Outcome;
 use super::run::Run;
@@ -17,6 +18,7 @@ use crate::operator::Operator;
 use crate::operator::basis::SubBands;
 use crate::prepare::host_products::HostProducts;
 use crate::prepare::right_hand_side::RightHandSide;
+use crate::prior::units::Units;
 use num_complex::Complex64;
 
 /// The error that rounding leaves, as a share of the power of y.
@@ -32,6 +34,7 @@ pub(super) struct Answer {
     pub x: Vec<f64>,
     pub variances: Vec<f64>,
     pub llrs: Vec<f64>,
+    pub outlier_probability: Vec<f64>,
     pub report: Report,
     pub strategy: Strategy,
     /// The products of the attempt that gave it, where the report counts those of all.
@@ -48,6 +51,8 @@ pub(super) struct Posterior {
     pub means: Vec<f64>,
     pub variances: Vec<f64>,
     pub evidence: Evidence,
+    /// y − Ax̂, under Gaussian noise and once it is known.
+    pub residual: Vec<f64>,
 }
 
 impl Posterior {
@@ -58,7 +63,16 @@ impl Posterior {
         let observed = outcome.observed(run);
         let (means, variances) = observed.posterior(&outcome.models)?;
         let evidence = Evidence::gather(observed, &outcome.models, (&means, &variances), run.problem.prior.unknowns());
-        Ok(Self { means, variances, evidence })
+        Ok(Self { means, variances, evidence, residual: Vec::new() })
+    }
+
+    /// The mean of |x|², in the caller's units.
+    fn power(&self, run: &Run<'_>, units: Units) -> f64 {
+        let (system, len) = (run.system, run.system.signal().len);
+        let unit = |at: usize| units.unit / system.scale(at);
+        let means = (0..len).map(|at| (units.offset + entry(&self.means, len, at) * unit(at)).norm_sqr());
+        let variances = self.variances.iter().enumerate().map(|(at, variance)| variance * unit(at).powi(2));
+        means.chain(variances).sum::<f64>() / len as f64
     }
 
     /// The estimate that a filter gave, with one variance for all of it: that of x if it never gave one.
@@ -67,7 +81,7 @@ impl Posterior {
         let posterior_variance = if outcome.trace.is_empty() { 1.0 } else { moments.variance };
         let (reals, divergence) = (means.len() as f64, moments.divergence);
         let evidence = Evidence { reals, posterior_variance, divergence, ..Evidence::default() };
-        Self { variances: vec![posterior_variance; means.len()], means, evidence }
+        Self { variances: vec![posterior_variance; means.len()], means, evidence, residual: Vec::new() }
     }
 }
 
@@ -107,7 +121,13 @@ fn verdict(run: &Run<'_>, side: &RightHandSide, outcome: &Outcome, evidence: &Ev
         iterations: outcome.trace.len(),
         lag: outcome.lag,
         last_peak: outcome.last_peak,
-        stated_noise: run.problem.noise_variance.map(|variance| variance / side.noise_unit),
+        stated_noise: run
+            .problem
+            .noise_variance
+            .filter(|_| side.readings.is_none())
+            .map(|variance| variance / side.noise_unit),
+        likelihood: side.readings.as_ref().map(|readings| readings.channel.kind.profile().name),
+        likelihood_learns_noise: side.readings.as_ref().is_some_and(|readings| readings.learner.learns_noise),
         is_power_stated: run.problem.prior.states_power(),
         is_gaussian: run.is_gaussian(),
         has_alike_columns: run.system.is_coherent,
@@ -127,7 +147,13 @@ impl Answer {
         truth: Option<Truth<'_>>,
     ) -> Result<Self> {
         let (problem, prior, system) = (run.problem, &run.problem.prior, run.system);
-        let (signal, units) = (system.signal(), side.units);
+        let signal = system.signal();
+        let findings = side
+            .readings
+            .as_ref()
+            .map(|readings| Findings::new(run, readings, side.units, posterior.power(run, side.units)));
+        let (units, ambiguity) =
+            findings.as_ref().map_or((side.units, Ambiguity::None), |found| (found.units, found.ambiguity));
         let mut verdict = verdict(run, side, &outcome, &posterior.evidence);
         let bands = if prior.unknowns().any() { outcome.models.len() } else { 1 };
         let priors: Vec<_> = outcome.models[..bands].iter().map(|model| prior.learned(model, units)).collect();
@@ -172,15 +198,23 @@ impl Answer {
                 .push(format!("{} entries of x are not measured at all, and get the prior's mean", len - signal.len));
         }
         let error = |(truth, column): Truth<'_>| {
-            truth.entries(column).enumerate().map(|(at, truth)| (entry(&x, len, at) - truth).norm_sqr()).sum::<f64>()
+            let factor = ambiguity.alignment(&x, truth.entries(column));
+            truth
+                .entries(column)
+                .enumerate()
+                .map(|(at, truth)| (entry(&x, len, at) - factor * truth).norm_sqr())
+                .sum::<f64>()
         };
+        if let Some(findings) = &findings {
+            findings.amend(&x, &mut variances, &mut trace);
+        }
         trace
             .iter_mut()
             .for_each(|point| point.predicted_mse = point.predicted_mse.max(rounding * units.entry_power()));
         trace.shrink_to_fit();
         let refinement =
             || format!("the columns of A are correlated, so {refined} entries were then solved again by ep");
-        let report = Report {
+        let mut report = Report {
             status: verdict.status,
             calibrated: verdict.calibrated,
             algorithm: run.strategy.algorithm,
@@ -196,6 +230,7 @@ impl Answer {
                 state.noise.variance * side.noise_unit
             }),
             priors,
+            likelihood: problem.likelihood.clone(),
             warnings: verdict.warnings,
             notes: system.notes.iter().cloned().chain((refined > 0).then(refinement)).collect(),
             trace,
@@ -203,9 +238,22 @@ impl Answer {
         // A filter's error stays far above f32's rounding, however low the noise.
         let could_gain = !run.double && !side.is_trivial && !prior.profile().is_filter;
         let needs_double = could_gain && state.noise.variance < LEAST_IN_F32 * state.energy;
-        let suspected_noise = verdict.suspected_noise.map(|noise| noise * side.noise_unit);
+        let outlier_probability = findings.map(|findings| findings.add_to(&mut report)).unwrap_or_default();
+        let suspected_noise =
+            verdict.suspected_noise.filter(|_| side.readings.is_none()).map(|noise| noise * side.noise_unit);
         let (strategy, misfit) = (run.strategy, verdict.misfit);
-        Ok(Self { x, variances, llrs, report, strategy, products, misfit, needs_double, suspected_noise })
+        Ok(Self {
+            x,
+            variances,
+            llrs,
+            outlier_probability,
+            report,
+            strategy,
+            products,
+            misfit,
+            needs_double,
+            suspected_noise,
+        })
     }
 
     /// What the attempt that gave it cost.

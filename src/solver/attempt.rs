@@ -1,5 +1,6 @@
 //! One strategy on one device: prepares the right-hand sides, iterates them in batches, and answers each.
 
+use super::advice;
 use super::answer::{Answer, Posterior, scaled_truth};
 use super::driver::{self, Workspace};
 use super::options::Backend;
@@ -13,6 +14,7 @@ use crate::algorithm::iteration::Needs;
 use crate::columns::planar;
 use crate::diagnosis::mixing;
 use crate::error::Result;
+use crate::prepare::measured::Measuring;
 use crate::prepare::plan::{Device, Prepared, Request};
 use crate::prepare::right_hand_side::{RightHandSide, Statement};
 use rayon::prelude::*;
@@ -50,16 +52,32 @@ pub(super) fn attempt(
         is_constant_an_eigenvector: constant.is_some_and(|constant| constant.is_an_eigenvector(system, spectrum)),
     };
     let statement = Statement { prior: &problem.prior, noise_variance: strategy.noise_variance(problem) };
+    // Each strategy has a random start of its own.
+    let seed = options.seed.wrapping_add(2 * strategy.algorithm as u64 + u64::from(strategy.cautious));
+    let measuring = Measuring {
+        problem,
+        statement,
+        system,
+        spectrum,
+        constant,
+        double: run.double,
+        starts_from_y: run.starts_from_y(),
+        seed,
+    };
     let prepare = |task: &Task| {
         let values = planar(y.entries(task.column), parts);
-        let side = RightHandSide::new(statement, system, spectrum, constant, values, parts)?;
+        let side = match problem.likelihood.kind {
+            Some(kind) => measuring.right_hand_side(kind, &values),
+            None => RightHandSide::new(statement, system, spectrum, constant, values, parts),
+        }?;
         Ok(side.with_noise_floor(run.double, task.least_noise))
     };
 
     let mut first = Some(prepare(&tasks[0])?);
     let model = first.as_ref().map(|side| side.model.clone()).expect("it was just prepared");
     let band_entries = run.band_entries(&model);
-    let workspace = |columns| Workspace::new(&run, columns, &model, &band_entries, truth.is_some());
+    let tables = first.as_ref().and_then(|side| side.readings.as_ref()).map(|readings| readings.tables.map(|_| ()));
+    let workspace = |columns| Workspace::new(&run, columns, &model, &band_entries, tables, truth.is_some());
     let width = backend.batch_width(workspace(1).allocation)?;
     let used = if device == Device::Gpu { Backend::Gpu } else { Backend::Cpu };
     let mut answers = Vec::with_capacity(tasks.len());
@@ -89,12 +107,19 @@ pub(super) fn attempt(
         };
         let posteriors: Vec<Result<Posterior>> = outcomes.par_iter_mut().zip(&sides).map(conclude).collect();
         let mut posteriors = posteriors.into_iter().collect::<Result<Vec<_>>>()?;
-        let products = look_through_operator(&run, backend, vectors, &mut posteriors)?;
-        for ((task, side), (mut outcome, posterior)) in
+        let products = look_through_operator(&run, backend, vectors, &sides, &mut posteriors)?;
+        for ((task, side), (mut outcome, mut posterior)) in
             tasks.iter().zip(&sides).zip(outcomes.into_iter().zip(posteriors))
         {
             outcome.products += products;
-            answers.push(Answer::new(&run, side, outcome, posterior, used, truth_of(task))?);
+            let residual = std::mem::take(&mut posterior.residual);
+            let mut answer = Answer::new(&run, side, outcome, posterior, used, truth_of(task))?;
+            if problem.likelihood.is_gaussian() {
+                let (y, is_first) = (planar(y.entries(task.column), parts), task.column == tasks[0].column);
+                let advice = advice::other_likelihood(&run, side, &y, &residual, &answer.report, is_first);
+                answer.report.warnings.extend(advice);
+            }
+            answers.push(answer);
         }
         session.watcher.finished_columns += tasks.len();
     }
@@ -106,11 +131,17 @@ fn look_through_operator(
     run: &Run<'_>,
     backend: &mut dyn crate::backend::Backend,
     vectors: Common,
+    sides: &[RightHandSide],
     posteriors: &mut [Posterior],
 ) -> Result<usize> {
     let estimates: Vec<&[f64]> = posteriors.iter().map(|posterior| posterior.means.as_slice()).collect();
     let residuals = driver::residuals(backend, vectors, &estimates)?;
     posteriors.iter_mut().zip(residuals).for_each(|(posterior, residual)| posterior.evidence.residual = residual);
+    if run.problem.likelihood.is_gaussian() {
+        let residuals = advice::residuals(backend, vectors, posteriors.len())?;
+        let columns = residuals.chunks(residuals.len() / posteriors.len());
+        posteriors.iter_mut().zip(columns).for_each(|(posterior, residual)| posterior.residual = residual.into());
+    }
     if run.is_gaussian() {
         return Ok(1);
     }
@@ -119,7 +150,8 @@ fn look_through_operator(
     for Posterior { means, variances, .. } in &*posteriors {
         probes.extend(mixing::probe(means, variances, run.options.seed));
     }
-    let kurtoses = driver::cross_talk(backend, vectors, &probes, reals)?;
+    let weights: Vec<&[f64]> = sides.iter().filter_map(|side| Some(&side.readings.as_ref()?.weights[..])).collect();
+    let kurtoses = driver::cross_talk(backend, vectors, &probes, &weights, reals)?;
     posteriors.iter_mut().zip(kurtoses).for_each(|(posterior, found)| posterior.evidence.cross_talk_kurtosis = found);
     Ok(3)
 }

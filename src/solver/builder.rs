@@ -4,6 +4,7 @@ use super::options::{Backend, Options, Precision, SpectrumMethod};
 use super::solve::Solver;
 use crate::algorithm::Algorithm;
 use crate::error::Result;
+use crate::likelihood::statement::Likelihood;
 use crate::operator::Operator;
 use crate::operator::basis::Basis;
 use crate::prior::Prior;
@@ -38,7 +39,19 @@ impl SolverBuilder {
 
     /// σ², per complex entry for complex data.
     pub fn noise_variance(mut self, variance: f64) -> Self {
-        self.problem.noise_variance = Some(variance);
+        (self.problem.noise_variance, self.problem.noise_variances) = (Some(variance), None);
+        self
+    }
+
+    /// A noise variance for each measurement. An infinite one means that it is missing, and y may be NaN there.
+    pub fn noise_variances(mut self, variances: Vec<f64>) -> Self {
+        (self.problem.noise_variance, self.problem.noise_variances) = (None, Some(variances));
+        self
+    }
+
+    /// How each measurement comes from Ax: by default, with white Gaussian noise.
+    pub fn likelihood(mut self, likelihood: Likelihood) -> Self {
+        self.problem.likelihood = likelihood;
         self
     }
 

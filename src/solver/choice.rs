@@ -12,6 +12,8 @@ pub(super) const SMALL: usize = 256;
 /// The products of a typical solve by memory AMP, times how much slower a product's multiply-add is than a
 /// decomposition's.
 const PRODUCTS_WORTH: f64 = 600.0;
+/// How many times as many products a solve by conjugate gradients takes.
+const CONJUGATE_GRADIENTS_MULTIPLE: f64 = 15.0;
 /// Multiply-adds that pass unnoticed.
 const FREE: f64 = 2e9;
 /// The most multiply-adds that a fallback spends on an SVD, and on each iteration of expectation propagation.
@@ -40,7 +42,10 @@ fn may_decompose(problem: &Problem, options: &Options) -> bool {
 }
 
 fn may_run_ep(problem: &Problem, options: &Options) -> bool {
-    may_decompose(problem, options) && options.backend != Backend::Gpu && problem.prior.profile().is_entrywise
+    may_decompose(problem, options)
+        && options.backend != Backend::Gpu
+        && problem.prior.profile().is_entrywise
+        && problem.likelihood.is_gaussian()
 }
 
 /// Whether the first attempt is on the host. That is known before the operator is prepared.
@@ -54,10 +59,11 @@ pub(super) fn starts_on_host(problem: &Problem, options: &Options, parts: Parts)
 impl Choice {
     pub fn new(problem: &Problem, options: &Options, system: &System, parts: Parts) -> Self {
         let (chain, may_decompose) = (&system.layout.chain, may_decompose(problem, options));
-        let is_svd_free = system.layout.eigenvalues.is_some();
+        let is_svd_free = system.is_svd_free();
         let svd_cost = if is_svd_free { 0.0 } else { Explicit::of(chain).cost() };
         let product_cost = system.product_cost();
-        let is_svd_cheap = may_decompose && svd_cost <= FREE.max(PRODUCTS_WORTH * product_cost);
+        let worth = PRODUCTS_WORTH * if problem.likelihood.loses_phase() { CONJUGATE_GRADIENTS_MULTIPLE } else { 1.0 };
+        let is_svd_cheap = may_decompose && svd_cost <= FREE.max(worth * product_cost);
         let (first, reason) = if starts_on_host(problem, options, parts) {
             (Algorithm::Ep, "auto took ep: the problem is small enough for exact linear algebra")
         } else if system.leaves_pictures_unmixed {
@@ -66,6 +72,8 @@ impl Choice {
             (Algorithm::Vamp, "auto took vamp: this operator's SVD is free")
         } else if is_svd_cheap {
             (Algorithm::Vamp, "auto took vamp: the SVD is cheaper than iterating")
+        } else if problem.likelihood.loses_phase() {
+            (Algorithm::CgVamp, "auto took cg-vamp: magnitudes need an exact linear stage, and it needs no SVD")
         } else {
             (Algorithm::MomentumMamp, "auto took momentum-mamp, which needs no SVD")
         };

@@ -8,12 +8,15 @@ use super::strategy::Task;
 use super::watcher::Watcher;
 use crate::algorithm::batch::{Batch, Common};
 use crate::algorithm::denoising::PriorEnd;
-use crate::algorithm::iteration::Iteration;
+use crate::algorithm::iteration::{Iteration, Setup};
+use crate::algorithm::observing::{Observing, ObservingVectors};
 use crate::backend::{Allocation, Backend, GpuTraffic, Measure, Vector};
 use crate::diagnosis::evidence::narrow_peak;
 use crate::diagnosis::mixing::cross_talk_kurtosis;
 use crate::error::Result;
 use crate::estimator::Estimator;
+use crate::likelihood::channel::Tables;
+use crate::likelihood::readings::Readings;
 use crate::prepare::right_hand_side::RightHandSide;
 use crate::prior::entrywise::EntrywisePrior;
 use crate::prior::filter::Filter;
@@ -29,19 +32,31 @@ pub(super) struct Workspace<'a> {
     best: Vector,
     filter: Option<(Filter, ProbeVectors)>,
     truth: Option<Vector>,
+    observing: Option<ObservingVectors>,
     band_entries: &'a [f64],
     iteration: Box<dyn Iteration + 'a>,
 }
 
 impl<'a> Workspace<'a> {
-    pub fn new(run: &Run<'a>, columns: usize, model: &Model, band_entries: &'a [f64], has_truth: bool) -> Self {
+    /// `tables` says which a likelihood has, if it is not Gaussian.
+    pub fn new(
+        run: &Run<'a>,
+        columns: usize,
+        model: &Model,
+        band_entries: &'a [f64],
+        tables: Option<Tables<()>>,
+        has_truth: bool,
+    ) -> Self {
         let mut allocation = Allocation { components: model.components().len(), ..Allocation::default() };
         let (common, best) = (Common::new(&mut allocation), allocation.signal());
         let truth = has_truth.then(|| allocation.signal());
-        let begin = run.lmmse().unwrap_or(run.strategy.record().begin);
-        let iteration = begin(run.setup(columns, band_entries), &mut allocation);
+        let (observing, record) =
+            (tables.map(|tables| ObservingVectors::new(tables, &mut allocation)), run.strategy.record());
+        let begin = observing.and(record.generalised).or(run.lmmse()).unwrap_or(record.begin);
+        let setup = Setup { p: observing.map(|vectors| vectors.p), ..run.setup(columns, band_entries) };
+        let iteration = begin(setup, &mut allocation);
         let filter = run.filter().map(|filter| (filter, ProbeVectors::new(&mut allocation)));
-        Self { allocation, common, best, filter, truth, band_entries, iteration }
+        Self { allocation, common, best, filter, truth, observing, band_entries, iteration }
     }
 }
 
@@ -55,16 +70,21 @@ pub(super) fn iterate(
     truths: Vec<f64>,
     watcher: &mut Watcher<'_>,
 ) -> Result<(Vec<Outcome>, GpuTraffic)> {
-    let Workspace { allocation, common, best, filter, truth, band_entries, mut iteration } = workspace;
+    let Workspace { allocation, common, best, filter, truth, observing, band_entries, mut iteration } = workspace;
     backend.allocate(allocation, sides.len())?;
     // Only a refinement needs y on the host again.
     let take_y =
         |side: &mut RightHandSide| if run.system.is_coherent { side.y.clone() } else { std::mem::take(&mut side.y) };
-    backend.upload(common.y, &sides.iter_mut().flat_map(take_y).collect::<Vec<_>>());
+    backend.upload(
+        observing.map_or(common.y, |vectors| vectors.p),
+        &sides.iter_mut().flat_map(take_y).collect::<Vec<_>>(),
+    );
     if let Some(truth) = truth {
         backend.upload(truth, &truths);
     }
     drop(truths);
+    let readings: Vec<&Readings> = sides.iter().filter_map(|side| side.readings.as_ref()).collect();
+    let mut observing = observing.map(|vectors| Observing::new(vectors, backend, &readings, run.damping_share()));
 
     let mut outcomes: Vec<Outcome> =
         sides.iter().zip(tasks).map(|(side, task)| Outcome::new(run, side, band_entries.len(), task.limit)).collect();
@@ -91,6 +111,7 @@ pub(super) fn iterate(
         if std::mem::take(&mut has_changed) {
             batch.backend.set_active(&active);
         }
+        observing.iter_mut().try_for_each(|observing| observing.step(&mut batch))?;
         iteration.step(&mut batch, &mut prior)?;
         if run.strategy.record().runs_on_host() {
             prior.score_now(&mut batch)?;
@@ -111,8 +132,12 @@ pub(super) fn iterate(
     }
     outcomes.iter_mut().enumerate().for_each(|(at, outcome)| outcome.last_peak = narrow_peak(prior.models(at)));
 
+    let p_variances: Vec<f64> = batch.columns.iter().map(|column| column.p_variance).collect();
     let traffic = backend.traffic().since(traffic_before);
     backend.set_active(&vec![true; sides.len()]);
+    if let Some(observing) = observing {
+        observing.finish(backend, sides.iter_mut().filter_map(|side| side.readings.as_mut()), &p_variances)?;
+    }
     backend.keep_only(lasting_vectors(best));
     hand_out(backend.download(best)?, &mut outcomes);
     Ok((outcomes, traffic))
@@ -149,16 +174,26 @@ fn lasting_vectors(best: Vector) -> Allocation {
     Allocation { signals: best.index + 1, ..lasting }
 }
 
-/// The kurtosis of the cross-talk for each column's probe. Two products.
+/// The kurtosis of the cross-talk for each column's probe. Two products. Under a likelihood the rows count by their
+/// `weights`, since a few of them may hold all that is known of an entry of x.
 pub(super) fn cross_talk(
     backend: &mut dyn Backend,
     vectors: Common,
     probes: &[f64],
+    weights: &[&[f64]],
     reals: usize,
 ) -> Result<Vec<Option<f64>>> {
     let Common { r, measurement_scratch, .. } = vectors;
     backend.upload(r, probes);
     backend.forward(&[(r, measurement_scratch)]);
+    if !weights.is_empty() {
+        let mut images = backend.download(measurement_scratch)?;
+        let len = images.len() / weights.len();
+        for (image, weights) in images.chunks_mut(len).zip(weights) {
+            image.iter_mut().zip(weights.iter().cycle()).for_each(|(value, weight)| *value *= weight);
+        }
+        backend.upload(measurement_scratch, &images);
+    }
     backend.adjoint(measurement_scratch, r);
     let images = backend.download(r)?;
     Ok(probes.chunks(reals).zip(images.chunks(reals)).map(|(probe, image)| cross_talk_kurtosis(probe, image)).collect())

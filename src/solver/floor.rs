@@ -41,6 +41,8 @@ fn needs_comparison(session: &Session<'_, '_>, answer: &Answer) -> bool {
     // A prior that is learned from a few entries can settle far from them, and pass every check.
     let is_small = columns * session.plan.parts.signal <= SMALL && rows > columns;
     match report.status {
+        // The comparison is by squared errors in y.
+        _ if !problem.likelihood.is_gaussian() => false,
         Status::Unreliable => true,
         Status::IterationLimit if session.options.max_iterations.is_some() => false,
         _ if !problem.prior.profile().is_entrywise
@@ -207,7 +209,9 @@ fn fall_back(problem: &Problem, answer: &mut Answer, mut gaussian: Answer, findi
         problem.prior.name()
     ));
     warnings.extend(report.warnings.iter().filter(|_| report.status != Status::Converged).cloned());
-    (report.warnings, report.calibrated) = (warnings, false);
+    let is_new = |(at, warning): &(usize, &String)| !warnings[..*at].contains(warning);
+    report.warnings = warnings.iter().enumerate().filter(is_new).map(|(_, warning)| warning.clone()).collect();
+    report.calibrated = false;
     if answer.report.status == Status::Unreliable && !problem.prior.unknowns().has_shape() {
         report.status = Status::Unreliable;
     }

@@ -1,5 +1,6 @@
 //! From the caller's problem to the caller's answer. `docs/architecture.md` follows y through these files.
 
+mod advice;
 mod answer;
 mod attempt;
 mod budget;
@@ -8,6 +9,7 @@ mod choice;
 mod device;
 mod driver;
 mod fallback;
+mod findings;
 mod floor;
 mod held_out;
 pub(crate) mod options;

@@ -93,6 +93,13 @@ impl Options {
             self.algorithm,
             problem.prior.name()
         );
+        ensure!(
+            problem.likelihood.is_gaussian()
+                || self.algorithm.record().is_none_or(|record| record.generalised.is_some()),
+            "{} is for Gaussian noise only: the {} likelihood needs auto, vamp, cg-vamp, momentum-mamp or admm",
+            self.algorithm,
+            problem.likelihood.name()
+        );
         if self.adapter.is_some() {
             ensure!(self.backend != Backend::Cpu, "an adapter was named, but the back end is the CPU");
             self.backend = Backend::Gpu;

@@ -65,11 +65,13 @@ impl Outcome {
             noise: Noise { prediction_error, ..side.noise },
             r_variance: if side.is_trivial { CERTAIN } else { UNINFORMATIVE },
             x_variance: side.model.gaussian_variance().unwrap_or(1.0),
+            p_variance: side.readings.as_ref().map_or(0.0, |readings| readings.first_variance),
             product_budget: limit.products,
             ..Column::default()
         };
         let (shared, room) = (run.shared(), run.max_iterations().min(RESERVED_ITERATIONS));
-        let is_learning = side.noise.is_learned || shared.distrusts_denoiser || shared.unknowns.has_shape();
+        let is_learning =
+            side.noise.is_learned || shared.has_likelihood || shared.distrusts_denoiser || shared.unknowns.has_shape();
         let rest = match run.lmmse() {
             Some(_) => Rest::Estimate,
             None if run.strategy.record().anneals => Rest::Level,

@@ -3,6 +3,7 @@
 use super::options::Options;
 use super::strategy::Strategy;
 use crate::algorithm::column::Shared;
+use crate::algorithm::exact::relaxation::CAUTIOUS_SHARE;
 use crate::algorithm::iteration::{Begin, Setup};
 use crate::prepare::system::System;
 use crate::prior::filter::Filter;
@@ -14,6 +15,11 @@ use faer::Mat;
 
 /// From this many reals, a solve takes hundreds of megabytes.
 const LONG_SIGNAL: usize = 1 << 19;
+
+/// With two ends to settle, even an exact linear stage may take this many iterations.
+const LEAST_LIMIT_WITH_LIKELIHOOD: usize = 200;
+/// The share of each new extrinsic output that is taken from magnitudes.
+const MAGNITUDE_SHARE: f64 = 0.8;
 
 pub(super) struct Run<'a> {
     pub problem: &'a Problem,
@@ -30,7 +36,8 @@ pub(super) struct Run<'a> {
 
 impl<'a> Run<'a> {
     pub fn max_iterations(&self) -> usize {
-        self.options.max_iterations.unwrap_or(self.strategy.record().max_iterations)
+        let least = if self.problem.likelihood.is_gaussian() { 0 } else { LEAST_LIMIT_WITH_LIKELIHOOD };
+        self.options.max_iterations.unwrap_or(self.strategy.record().max_iterations.max(least))
     }
 
     /// The prior's filter, if it is one.
@@ -57,6 +64,8 @@ impl<'a> Run<'a> {
         let (profile, mut unknowns) = (self.problem.prior.profile(), self.problem.prior.unknowns());
         // A lone Gaussian's mean was found from y, and coefficients in a basis are taken as symmetric.
         unknowns.means &= !profile.is_gaussian && self.bands() == 1;
+        // A prior whose only parameter is its scale has nothing to learn from signs.
+        unknowns.variances &= profile.keys[0].is_some() || self.bands() > 1 || !self.problem.likelihood.loses_scale();
         Learning { unknowns, has_spike: profile.has_spike, has_slow_means: self.is_constant_an_eigenvector }
     }
 
@@ -64,9 +73,10 @@ impl<'a> Run<'a> {
         self.bands() > 1 && self.learning().unknowns.any()
     }
 
-    /// Whether every entry has the same Gaussian prior, so that the posterior mean is the LMMSE estimate.
+    /// Whether the noise is Gaussian and every entry has the same Gaussian prior, so that the posterior mean is the LMMSE estimate.
     pub fn is_gaussian(&self) -> bool {
-        self.problem.prior.profile().is_gaussian && !self.learns_by_band() && self.system.layout.scales.is_none()
+        let is_uniform = !self.learns_by_band() && self.system.layout.scales.is_none();
+        self.problem.prior.profile().is_gaussian && is_uniform && self.problem.likelihood.is_gaussian()
     }
 
     /// The LMMSE iteration, if it takes the algorithm's place.
@@ -82,6 +92,22 @@ impl<'a> Run<'a> {
             reals: self.system.signal().reals() as f64,
             unknowns: self.learning().unknowns,
             distrusts_denoiser: is_suspect && !self.is_gaussian(),
+            has_likelihood: !self.problem.likelihood.is_gaussian(),
+        }
+    }
+
+    /// Whether a likelihood's first belief is y itself, which then stands until the annealing is nearly done. A picture
+    /// has no level of its own, so wide early beliefs would push clipped regions outward for good. Outliers need them.
+    pub fn starts_from_y(&self) -> bool {
+        self.strategy.record().anneals && !self.problem.likelihood.has_outliers()
+    }
+
+    pub fn damping_share(&self) -> f64 {
+        // ADMM damps the prior's side by itself.
+        match (self.strategy.cautious || self.strategy.record().anneals, self.problem.likelihood.loses_phase()) {
+            (true, _) => CAUTIOUS_SHARE,
+            (false, true) => MAGNITUDE_SHARE,
+            (false, false) => 1.0,
         }
     }
 
@@ -99,6 +125,9 @@ impl<'a> Run<'a> {
             double: self.double,
             is_long: self.is_long(),
             cautious: self.strategy.cautious,
+            p: None,
+            holds_first_p: self.starts_from_y(),
+            damping_share: self.damping_share(),
         }
     }
 }

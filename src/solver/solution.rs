@@ -5,6 +5,7 @@ use crate::algorithm::Algorithm;
 use crate::array::Array;
 use crate::backend::GpuTraffic;
 pub use crate::diagnosis::status::Status;
+use crate::likelihood::statement::Likelihood;
 use crate::prior::Prior;
 
 /// The state after one iteration. MSEs are linear, per entry of x, in the caller's units.
@@ -68,6 +69,8 @@ pub struct Report {
     pub noise_variance: f64,
     /// The prior, with every parameter given or learned: one, or one for each sub-band from the coarsest.
     pub priors: Vec<Prior>,
+    /// The likelihood, with every parameter given or learned.
+    pub likelihood: Likelihood,
     /// What may be wrong, and what to do about it.
     pub warnings: Vec<String>,
     /// What the solver chose and did.
@@ -86,6 +89,8 @@ pub struct Solution {
     pub variance: Array,
     /// For a constellation, ln P(0)/P(1) of each Gray-coded bit: of shape (N, bits) or (N, B, bits).
     pub llrs: Option<Array>,
+    /// Under the `outliers` likelihood, the probability that each measurement is one: in `f64`, and of the shape of y.
+    pub outlier_probability: Option<Array>,
     /// The whole solve. Over several columns it has the worst status and calibration, the most iterations, the total of products,
     /// the mean of errors and noise variances, and the rest from the first column.
     pub report: Report,

@@ -81,7 +81,8 @@ impl std::fmt::Debug for Solver {
 impl State {
     pub fn solve(&mut self, y: &Array, mut watch: Watch<'_>) -> Result<Solution> {
         let (Self { problem, options, plans, gpu }, clock) = (self, Instant::now());
-        let len = problem.operator.shape().1;
+        let (len, y) = (problem.operator.shape().1, problem.measurements(y)?);
+        let y = &*y;
         let y = Columns::of_measurements(y, &problem.operator)?;
         let shape = problem.signal_shape();
         let truth = watch.truth.map(|truth| Columns::shaped(truth, "the true x", &shape, "columns")).transpose()?;
@@ -117,6 +118,9 @@ impl State {
             (0..len).flat_map(|entry| answers.iter().flat_map(move |answer| &answer.llrs[entry * bits..][..bits]));
         let shape = if y.is_vector { vec![len, bits] } else { vec![len, y.count, bits] };
         let llrs = (bits > 0).then(|| Array::new(shape, llrs.copied().collect::<Vec<f64>>())).transpose()?;
+        let outliers: Vec<Vec<f64>> = answers.iter().map(|answer| answer.outlier_probability.clone()).collect();
+        let rows = outliers[0].len();
+        let outlier_probability = (rows > 0).then(|| assemble(outliers, rows, y.is_vector)).transpose()?;
         let (x, variances, columns): (Vec<_>, Vec<_>, Vec<_>) =
             answers.into_iter().map(|answer| (answer.x, answer.variances, answer.report)).collect();
         let mut report = Report::summary(&columns, std::mem::take(&mut plan.products));
@@ -125,6 +129,7 @@ impl State {
             x: assemble(x, len, y.is_vector)?,
             variance: assemble(variances, len, y.is_vector)?,
             llrs,
+            outlier_probability,
             report,
             columns,
             adapter: match gpu {

@@ -70,6 +70,9 @@ impl Monitor {
         let is_sound = r_variance > 0.0 && (r_variance + variance + movement + shrinkage).is_finite();
         let slack = if self.is_learning { LEARNING_SLACK } else { SLACK + 3.0 * self.sampling_error };
         let level = self.level(column);
+        if column.outdates_earlier {
+            self.best = f64::INFINITY;
+        }
         if column.overflowed || !is_sound || level > DIVERGED * self.best * slack {
             let ending = if column.overflowed { Ending::Overflowed } else { Ending::Diverged };
             return Judgement { keep: false, ending: Some(ending), stop: true };

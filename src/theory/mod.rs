@@ -1,3 +1,5 @@
 //! The error that the algorithms reach on a large problem, without running them.
 
+mod generalised;
+mod output_channel;
 pub(crate) mod state_evolution;

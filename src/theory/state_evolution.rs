@@ -1,8 +1,11 @@
 //! State evolution: the error that the algorithms reach on a large problem, without running them.
 
+use super::generalised::Generalised;
+use super::output_channel::OutputChannel;
 use crate::algorithm::Algorithm;
 use crate::backend::divergence;
 use crate::error::{Result, ensure, invalid};
+use crate::likelihood::statement::Likelihood;
 use crate::prior::Prior;
 use crate::prior::constellation::Constellation;
 use crate::prior::model::Model;
@@ -34,6 +37,12 @@ pub struct StateEvolution {
     model: Model,
     noise: f64,
     units: Units,
+    /// N, σ² as stated, and tr AAᴴ/N in the caller's units.
+    len: usize,
+    noise_variance: f64,
+    mass: f64,
+    /// Set if the likelihood is not Gaussian.
+    generalised: Option<Generalised>,
 }
 
 /// A state at which the iteration comes to rest.
@@ -84,7 +93,29 @@ impl StateEvolution {
             constellation: prior.profile().constellation,
             noise: (noise_variance / units.entry_power() / (largest * mass)).clamp(LEAST_NOISE, 1.0 / LEAST_NOISE),
             units,
+            len: n,
+            noise_variance,
+            mass: largest * mass,
+            generalised: None,
         })
+    }
+
+    /// The same problem with `m` measurements under this likelihood, for an A that is unitarily invariant on both sides.
+    /// Parameters that it leaves out take the defaults of a simulation.
+    pub fn with_likelihood(mut self, likelihood: &Likelihood, m: usize) -> Result<Self> {
+        let Some(kind) = likelihood.kind else { return Ok(self) };
+        let (ratio, Units { offset, unit, parts }) = (m as f64 / self.len as f64, self.units);
+        ensure!(ratio >= self.spectrum.ratio, "more than m = {m} of the eigenvalues are not zero");
+        self.spectrum.ratio = ratio;
+        let z_power = unit * unit * self.mass;
+        let power = (z_power + self.mass * offset.norm_sqr() / parts as f64) / ratio;
+        let channel = OutputChannel::new(kind, likelihood, power, self.noise_variance / parts as f64, parts)?;
+        Ok(Self { generalised: Some(Generalised { channel, z_power }), ..self })
+    }
+
+    /// The likelihood, with every parameter set.
+    pub fn likelihood(&self) -> Likelihood {
+        self.generalised.as_ref().map(|generalised| generalised.channel.likelihood.clone()).unwrap_or_default()
     }
 
     /// The denoiser's posterior variance and that of its extrinsic output, for an input of variance v.
@@ -97,6 +128,19 @@ impl StateEvolution {
     /// Every stable fixed point, the worst first. That one is what message passing reaches; if there are more, the
     /// Bayes-optimal error may be lower.
     pub fn fixed_points(&self) -> Vec<FixedPoint> {
+        let roots = match &self.generalised {
+            Some(generalised) => generalised.fixed_points(&self.spectrum, &|v| self.denoise(v).1),
+            None => self.roots(),
+        };
+        let point = |v: f64| FixedPoint {
+            mse: self.denoise(v).0 * self.units.entry_power(),
+            ber: self.constellation.map(|constellation| constellation.bit_error_rate(v * self.units.unit.powi(2))),
+        };
+        roots.into_iter().map(point).collect()
+    }
+
+    /// The variance of r at each stable fixed point under Gaussian noise.
+    fn roots(&self) -> Vec<f64> {
         let falls = |v: f64| self.spectrum.lmmse_variance(self.noise, self.denoise(v).1) < v;
         // The variance of r lies between what a perfect estimate gives and what none at all does.
         let (lowest, highest) = (0.9 * self.noise, 1.1 * self.spectrum.lmmse_variance(self.noise, 1.0));
@@ -115,22 +159,27 @@ impl StateEvolution {
                 roots.push((0..18).fold((level(step), level(step - 1)), halve).1);
             }
         }
-        let point = |v: f64| FixedPoint {
-            mse: self.denoise(v).0 * self.units.entry_power(),
-            ber: self.constellation.map(|constellation| constellation.bit_error_rate(v * self.units.unit.powi(2))),
-        };
-        roots.into_iter().map(point).collect()
+        roots
     }
 
     /// The MSE after each iteration of VAMP or OA-GD-MAMP, until it is within 0.01 dB of its fixed point or
     /// `max_iterations` have passed.
     pub fn trajectory(&self, algorithm: Algorithm, max_iterations: usize) -> Result<Vec<f64>> {
+        let goal = (1.0023 * self.fixed_points()[0].mse).max(1e-30 * self.units.entry_power());
+        if let Some(generalised) = &self.generalised {
+            ensure!(algorithm == Algorithm::Vamp, "under this likelihood, state evolution is available for vamp only");
+            let (extrinsic, mut errors) = (|v| self.denoise(v).1, Vec::new());
+            let mut variances = generalised.trajectory(&self.spectrum, &extrinsic);
+            while errors.len() < max_iterations && errors.last().is_none_or(|&error| error > goal) {
+                errors.extend(variances.next().map(|v| self.denoise(v).0 * self.units.entry_power()));
+            }
+            return Ok(errors);
+        }
         let mut linear_step: Box<dyn FnMut(f64) -> f64 + '_> = match algorithm {
             Algorithm::Vamp => Box::new(|v| self.spectrum.lmmse_variance(self.noise, v)),
             Algorithm::OaGdMamp => Box::new(self.gradient_descent()),
             _ => return Err(invalid!("state evolution is available for vamp and oa-gd-mamp, not for {algorithm}")),
         };
-        let goal = (1.0023 * self.fixed_points()[0].mse).max(1e-30 * self.units.entry_power());
         let (mut errors, mut v) = (Vec::new(), 1.0f64);
         while errors.len() < max_iterations && errors.last().is_none_or(|&error| error > goal) {
             let (mmse, extrinsic) = self.denoise(linear_step(v));

@@ -2,6 +2,7 @@
 
 mod bad_input;
 mod files;
+mod likelihoods;
 mod paper;
 mod process;
 mod reports;

@@ -3,7 +3,7 @@
 //! Where A all but determines x, the stage's gain and the variance of its r depend on eigenvalues that no estimate of
 //! the spectrum resolves. They are then measured on a probe: a simulated problem, whose signal is known.
 
-use super::stage::{Accept, ExactStage};
+use super::stage::{Accept, ExactStage, write_p};
 use crate::algorithm::batch::{Batch, Common};
 use crate::algorithm::column::{Column, Shared};
 use crate::algorithm::iteration::Setup;
@@ -41,6 +41,7 @@ struct ProbeSums {
 }
 
 pub(crate) struct ConjugateGradients {
+    p: Option<Vector>,
     direction: Vector,
     product: Vector,
     /// The probe's error in x and its noise, as signs.
@@ -58,6 +59,7 @@ impl ConjugateGradients {
     pub fn new(setup: Setup<'_>, vectors: &mut Allocation) -> Self {
         let (columns, chain) = (setup.columns, &setup.layout.chain);
         Self {
+            p: setup.p,
             direction: vectors.signal(),
             product: vectors.measurement(),
             probe: (vectors.signal(), vectors.measurement()),
@@ -72,7 +74,7 @@ impl ConjugateGradients {
     /// Replaces the gain and the variance of r by measured ones, in the columns that need it.
     fn measure_on_probes(&mut self, batch: &mut Batch<'_>) -> Result<()> {
         // Where few directions hold the error, a learned noise is so uncertain that more probes would add nothing.
-        let most = if batch.learns_noise() { 1.0 } else { MOST_PROBES };
+        let most = if batch.learns_noise() || batch.shared.has_likelihood { 1.0 } else { MOST_PROBES };
         let (probes, mass) = ((PROBE_REALS / batch.shared.reals).ceil().min(most), batch.shared.spectrum.mass);
         self.sums.fill(ProbeSums::default());
         for probe in 0..probes as u64 {
@@ -197,6 +199,7 @@ impl ExactStage for ConjugateGradients {
         }
         batch.residual(x, z);
         self.minimise(batch, z, r)?;
+        self.p.inspect(|&p| write_p(batch, p, z, |column| column.noise.variance));
         batch.mix(r, [x, r], |at, _| [1.0, 1.0 / self.gains[at]]);
         Ok(())
     }

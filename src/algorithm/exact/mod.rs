@@ -2,5 +2,5 @@
 
 pub(super) mod conjugate_gradients;
 pub(super) mod diagonal;
-pub(super) mod relaxation;
+pub(crate) mod relaxation;
 pub(super) mod stage;

@@ -1,7 +1,6 @@
 //! How an iteration with an exact linear stage takes each new estimate.
 
 use crate::algorithm::column::Column;
-use crate::backend::MAX_DIVERGENCE;
 
 /// For each iteration while the prior is learned, since such iterations are few.
 pub(crate) const EXTRA_EM_STEPS: usize = 2;
@@ -22,8 +21,7 @@ pub(crate) struct Relaxation {
 }
 
 impl Relaxation {
-    pub fn new(cautious: bool) -> Self {
-        let share = if cautious { CAUTIOUS_SHARE } else { 1.0 };
+    pub fn new(share: f64) -> Self {
         Self { share, movement: f64::INFINITY, r_variance: f64::INFINITY, is_stuck: false }
     }
 
@@ -34,8 +32,7 @@ impl Relaxation {
             self.share = (0.8 * self.share).max(LEAST_SHARE);
         }
         (self.movement, self.r_variance) = (column.posterior.movement, column.r_variance);
-        // A denoiser that all but returns r has its α capped, which leaves r's own error in φ.
-        self.is_stuck = (column.posterior.variance / column.r_variance - 1.0).abs() <= 1.0 - MAX_DIVERGENCE;
+        self.is_stuck = column.is_denoiser_idle();
         if self.is_stuck { 0.0 } else { self.share }
     }
 }

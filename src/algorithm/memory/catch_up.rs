@@ -73,7 +73,7 @@ impl CatchUp {
             step: None,
             excess: 0.0,
             previous_variance: f64::INFINITY,
-            relaxation: Relaxation::new(setup.cautious),
+            relaxation: Relaxation::new(setup.damping_share),
         };
         Self { plans: vec![plan; setup.columns], flags: vec![false; setup.columns] }
     }

@@ -3,7 +3,7 @@
 use crate::algorithm::batch::Batch;
 use crate::algorithm::column::Column;
 use crate::algorithm::iteration::Setup;
-use crate::backend::{Allocation, MAX_FOLDED, Vector};
+use crate::backend::{Allocation, MAX_FOLDED, Side, Vector};
 use crate::recursion::ledger::{Folder, Ledger};
 use crate::recursion::spectrum::Rule;
 use crate::recursion::step::Step;
@@ -14,6 +14,8 @@ const PERIOD: usize = 12;
 const LONG_SIGNAL_PERIOD: usize = 6;
 
 pub(crate) struct History {
+    /// The weights of a stored vector are sums over this rule.
+    rule: Rule,
     /// The stored vectors, oldest first, and then the free ones.
     slots: Vec<Vector>,
     stored: usize,
@@ -42,23 +44,41 @@ pub(crate) struct Fold<'a> {
 impl History {
     /// Room for `most_kept` folded vectors, besides the newest ones.
     pub fn new(setup: Setup<'_>, vectors: &mut Allocation, most_kept: usize, recent: usize) -> Self {
+        Self::on(Side::Signal, setup.spectrum.gauss().clone(), setup, vectors, (most_kept, recent))
+    }
+
+    /// For a likelihood's past outputs, whose weights are q_i = tr f_i(G)/M.
+    pub fn of_measurements(setup: Setup<'_>, vectors: &mut Allocation, most_kept: usize) -> Self {
+        Self::on(Side::Measurement, setup.spectrum.counting_rule(), setup, vectors, (most_kept, 1))
+    }
+
+    fn on(
+        side: Side,
+        rule: Rule,
+        setup: Setup<'_>,
+        vectors: &mut Allocation,
+        (most_kept, recent): (usize, usize),
+    ) -> Self {
         let period = if setup.is_long { LONG_SIGNAL_PERIOD } else { PERIOD };
         let capacity = (most_kept + recent + period).min(setup.max_iterations.saturating_add(1));
         assert!(capacity <= MAX_FOLDED);
-        let nodes = setup.spectrum.gauss().nodes.len();
+        let nodes = rule.nodes.len();
         Self {
-            slots: (0..capacity).map(|_| vectors.signal()).collect(),
+            slots: (0..capacity)
+                .map(|_| if side == Side::Signal { vectors.signal() } else { vectors.measurement() })
+                .collect(),
             stored: 0,
             recent,
             most_kept,
             period,
             tolerance: if setup.double { 1e-6 } else { 1e-4 },
-            ledgers: (0..setup.columns).map(|_| Ledger::new(setup.spectrum.gauss(), capacity)).collect(),
+            ledgers: (0..setup.columns).map(|_| Ledger::new(&rule, capacity)).collect(),
             folder: Folder::new(nodes, capacity),
             pivots: (0..setup.columns).map(|_| Vec::with_capacity(most_kept)).collect(),
             choices: vec![0.0; setup.columns * most_kept * capacity],
             matrices: Vec::with_capacity(setup.columns * most_kept * capacity),
             terms: Vec::with_capacity(capacity + 1),
+            rule,
         }
     }
 
@@ -85,6 +105,11 @@ impl History {
         self.slots[self.stored - 1]
     }
 
+    /// Mirrors a step of u in a column's ledger.
+    pub fn record(&mut self, column: usize, step: Step) {
+        self.ledgers[column].apply(&self.rule, step);
+    }
+
     /// Folds once a period's estimates have been stored since the last time. `future` is each column's likely step
     /// from here on.
     pub fn fold_if_due(
@@ -96,7 +121,7 @@ impl History {
         if pushed == 0 || !pushed.is_multiple_of(self.period) {
             return None;
         }
-        let rule: &Rule = batch.shared.spectrum.gauss();
+        let rule = &self.rule;
         let (stored, folded) = (self.stored, self.stored - self.recent);
         let stride = self.most_kept * self.slots.len();
         let mut kept = 1;
@@ -117,15 +142,15 @@ impl History {
         Some(Fold { stored, folded, kept, matrices: &self.matrices })
     }
 
-    /// output ← (Aᴴu + Σ p_i x_i)/ε, given Aᴴu.
+    /// output ← (Aᴴu + Σ p_i x_i)/ε, given Aᴴu. On the measurements' side it is (Σ q_i z_i − u)/Σ q_i, given u.
     pub fn orthogonalise(&mut self, batch: &mut Batch<'_>, back_projection: Vector, output: Vector) {
-        let rule = batch.shared.spectrum.gauss();
+        let (rule, sign) = (&self.rule, if output.side == Side::Signal { 1.0 } else { -1.0 });
         self.terms.clear();
         self.terms.extend(&self.slots[..self.stored]);
         self.terms.push(back_projection);
         batch.combine(output, &self.terms, |at, _, weights| {
             let epsilon = self.ledgers[at].weights(rule, weights);
-            weights[self.stored] = 1.0;
+            weights[self.stored] = sign;
             weights.iter_mut().for_each(|weight| *weight /= epsilon);
         });
     }

@@ -11,7 +11,7 @@ use super::window::{Reference, Windows};
 use crate::algorithm::batch::Batch;
 use crate::algorithm::column::Shared;
 use crate::algorithm::denoising::{self, PriorEnd};
-use crate::algorithm::exact::relaxation::{CAUTIOUS_SHARE, EXTRA_EM_STEPS};
+use crate::algorithm::exact::relaxation::EXTRA_EM_STEPS;
 use crate::algorithm::iteration::{Iteration, Setup};
 use crate::backend::{Allocation, Measure, Ticket, Vector};
 use crate::error::Result;
@@ -72,7 +72,7 @@ impl MemoryAmp {
             corrections: vec![1.0; setup.columns],
             variances: vec![0.0; setup.columns],
             looks_ahead: memory.looks_ahead,
-            share: if setup.cautious { CAUTIOUS_SHARE } else { 1.0 },
+            share: setup.damping_share,
         })
     }
 

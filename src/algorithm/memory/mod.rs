@@ -3,6 +3,7 @@
 mod catch_up;
 pub(super) mod descent;
 pub(super) mod energies;
+pub(super) mod generalised;
 pub(super) mod history;
 pub(super) mod memory_amp;
 pub(super) mod polynomial;

@@ -1,7 +1,7 @@
 //! Damping of the linear stage's outputs h: r is the best combination of the last few.
 
 use crate::algorithm::batch::Batch;
-use crate::algorithm::column::Shared;
+use crate::algorithm::column::{Column, Shared};
 use crate::backend::{Allocation, MAX_MEASURES, Measure, Ticket, Vector};
 use crate::recursion::damping::{self, MAX_WINDOW, Weights};
 
@@ -78,13 +78,10 @@ impl Windows {
 
     /// Writes each active column's r, and sets its variance.
     pub fn damp(&mut self, batch: &mut Batch<'_>) {
-        let (Shared { spectrum, reals, distrusts_denoiser, unknowns }, r) = (batch.shared, batch.vectors.r);
+        let Shared { spectrum, reals, distrusts_denoiser, unknowns, .. } = batch.shared;
         let is_printed =
             self.reference == Reference::Own && !(distrusts_denoiser || unknowns.any() || batch.learns_noise());
-        let (mut terms, length) = ([r; MAX_WINDOW + 1], self.outputs.len());
-        terms[..length].copy_from_slice(&self.outputs);
-        batch.combine(r, &terms[..=length], |at, column, weights| {
-            let window = &mut self.columns[at];
+        self.write_r(batch, |window, column| {
             let newest = window.members - 1;
             window.variances[newest] = window.from_x[newest] - column.x_variance;
             // No linear step beats the LMMSE one, so a variance below that is sampling error.
@@ -97,6 +94,33 @@ impl Windows {
             };
             column.r_variance = if variance < best_possible { best_possible } else { variance };
             column.has_caught_up = false;
+        });
+    }
+
+    /// Writes r as the combination nearest to x_t. `ridge` is given the newest h's squared distance from x_t, and
+    /// `variance` the variance that the distances imply for r and that h's squared distance from the one before.
+    pub fn damp_by(
+        &mut self,
+        batch: &mut Batch<'_>,
+        ridge: impl Fn(&Column, f64) -> f64,
+        variance: impl Fn(&Column, f64, f64) -> f64,
+    ) {
+        self.write_r(batch, |window, column| {
+            let newest = window.members - 1;
+            let measured = window.choose_nearest(column.x_variance, ridge(column, window.from_x[newest]));
+            let movement = window.distances[newest][..newest].last().copied().unwrap_or(f64::INFINITY);
+            column.r_variance = variance(column, measured, movement);
+        });
+    }
+
+    /// With the weights that `choose` leaves in each active column's window.
+    fn write_r(&mut self, batch: &mut Batch<'_>, choose: impl Fn(&mut Window, &mut Column)) {
+        let (r, length) = (batch.vectors.r, self.outputs.len());
+        let mut terms = [r; MAX_WINDOW + 1];
+        terms[..length].copy_from_slice(&self.outputs);
+        batch.combine(r, &terms[..=length], |at, column, weights| {
+            let window = &mut self.columns[at];
+            choose(window, column);
             weights[length - window.members..length].copy_from_slice(&window.weights[..window.members]);
             weights[length] = f64::from(window.repeats > 0);
         });

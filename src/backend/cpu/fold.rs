@@ -5,7 +5,7 @@ use super::combine::weighted_sum;
 use super::real::Real;
 use super::store::{Store, split_each};
 use super::workers::{Load, RUN, Workers};
-use crate::backend::{MAX_FOLDED, Side, Vector};
+use crate::backend::{MAX_FOLDED, Vector};
 
 /// Reals of each vector that are folded at a time, few enough for all the vectors' to stay in the cache.
 const TILE: usize = 512;
@@ -18,7 +18,7 @@ pub(super) fn fold<T: Real>(
     kept: usize,
     matrices: &[f64],
 ) {
-    let (count, reals) = (vectors.len(), store.reals(Side::Signal));
+    let (count, reals) = (vectors.len(), store.reals(vectors[0].side));
     let mut blocks: [_; MAX_FOLDED] =
         std::array::from_fn(|at| vectors.get(at).map_or_else(Buffer::default, |&vector| store.take(vector)));
     let mut rest = blocks.each_mut().map(|block| &mut **block);
@@ -26,7 +26,7 @@ pub(super) fn fold<T: Real>(
     let tasks = starts
         .map(|(column, start)| (column, split_each(&mut rest, RUN.min(reals - start))))
         .filter(|(column, _)| store.active[*column]);
-    let load = Load { work: store.active_reals(Side::Signal) * count * kept / 4, scratch: SCRATCH };
+    let load = Load { work: store.active_reals(vectors[0].side) * count * kept / 4, scratch: SCRATCH };
     workers.run(load, tasks, |(column, mut runs), scratch| {
         fold_runs(&mut runs[..count], &matrices[column * kept * count..][..kept * count], scratch);
     });

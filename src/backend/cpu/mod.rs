@@ -9,6 +9,7 @@ mod denoise;
 mod filter;
 mod fold;
 mod measure;
+mod observe;
 mod operator;
 mod picture;
 mod real;
@@ -20,7 +21,8 @@ mod tests;
 mod workers;
 
 use super::{
-    Allocation, Backend, Denoise, Filtering, Layout, MAX_MEASURES, MAX_PENDING, Measure, Side, Ticket, Vector,
+    Allocation, Backend, Denoise, Filtering, Layout, MAX_MEASURES, MAX_PENDING, Measure, NO_ROTATION, Observe, Side,
+    Ticket, Vector,
 };
 use crate::error::{Error, Result};
 use crate::memory::reserve_check;
@@ -47,6 +49,7 @@ struct Cpu<T: Real> {
     store: Store<T>,
     workers: Workers<T>,
     operator: Operator<T>,
+    rotation: Option<Operator<T>>,
     denoiser: Denoiser,
     /// Made at its first use.
     patches: Option<PatchDenoiser>,
@@ -66,6 +69,7 @@ impl<T: Real> Cpu<T> {
             store: Store::new(layout.chain.signal.reals(), layout.chain.measurement().reals()),
             workers: Workers::default(),
             operator: Operator::new(&layout.chain)?,
+            rotation: layout.rotation.as_ref().map(Operator::new).transpose()?,
             denoiser: Denoiser::new(layout),
             patches: None,
             eigenvalues: real::narrowed(layout.eigenvalues.as_deref().unwrap_or_default()),
@@ -79,11 +83,17 @@ impl<T: Real> Cpu<T> {
     /// The reals of scratch that the threads need between them.
     fn worker_scratch(&self, allocation: Allocation, columns: usize) -> usize {
         let per_thread = fold::SCRATCH.max(denoise::scratch(allocation.components));
-        (rayon::current_num_threads() * per_thread).max(self.operator.needs(columns).workers)
+        let for_products = self.operators().map(|operator| operator.needs(columns).workers);
+        (rayon::current_num_threads() * per_thread).max(for_products.max().unwrap_or(0))
+    }
+
+    fn operators(&self) -> impl Iterator<Item = &Operator<T>> {
+        std::iter::once(&self.operator).chain(&self.rotation)
     }
 
     fn bytes(&self, allocation: Allocation, columns: usize) -> u128 {
-        let scratch = self.worker_scratch(allocation, columns) + self.operator.needs(columns).shared;
+        let shared: usize = self.operators().map(|operator| operator.needs(columns).shared).sum();
+        let scratch = self.worker_scratch(allocation, columns) + shared;
         (self.store.reals_for(allocation) * columns as u128 + scratch as u128) * size_of::<T>() as u128
     }
 
@@ -102,6 +112,38 @@ impl<T: Real> Cpu<T> {
     fn report(&mut self) -> Result<()> {
         self.failure.take().map_or(Ok(()), Err)
     }
+}
+
+fn forward<T: Real>(
+    operator: &mut Operator<T>,
+    store: &mut Store<T>,
+    workers: &mut Workers<T>,
+    pairs: &[(Vector, Vector)],
+) -> Result<()> {
+    let pairs = [pairs.first(), pairs.get(1)];
+    let mut outputs = pairs.map(|pair| pair.map_or_else(Buffer::default, |pair| store.take(pair.1)));
+    let batch = Batch {
+        inputs: pairs.map(|pair| pair.map_or(&[][..], |pair| store.block(pair.0))),
+        outputs: outputs.each_mut().map(|output| &mut **output),
+        active: &store.active,
+    };
+    let outcome = operator.forward(batch, workers);
+    pairs.into_iter().flatten().zip(outputs).for_each(|(pair, output)| store.restore(pair.1, output));
+    outcome
+}
+
+fn adjoint<T: Real>(
+    operator: &mut Operator<T>,
+    store: &mut Store<T>,
+    workers: &mut Workers<T>,
+    measurement: Vector,
+    signal: Vector,
+) -> Result<()> {
+    let mut output = store.take(signal);
+    let batch = Batch::single(store.block(measurement), &mut output, &store.active);
+    let outcome = operator.adjoint(batch, workers);
+    store.restore(signal, output);
+    outcome
 }
 
 impl<T: Real> Backend for Cpu<T> {
@@ -125,8 +167,10 @@ impl<T: Real> Backend for Cpu<T> {
         self.store.allocate(allocation, columns);
         self.workers.reserve(self.worker_scratch(allocation, columns));
         self.operator.allocate(columns);
+        self.rotation.iter_mut().for_each(|rotation| rotation.allocate(columns));
         let (pieces, denoise_width) = self.denoiser.most_sums(allocation.components);
         let longest = self.store.reals(Side::Signal).max(self.store.reals(Side::Measurement));
+        let pieces = pieces.max(observe::partial_sums(self.store.reals(Side::Measurement)));
         self.partial_sums = vec![0.0; columns * pieces.max(measure::partial_sums(longest))];
         self.sums = Vec::with_capacity(MAX_PENDING * columns * (MAX_MEASURES + denoise_width));
         self.failure = None;
@@ -157,23 +201,23 @@ impl<T: Real> Backend for Cpu<T> {
     }
 
     fn forward(&mut self, pairs: &[(Vector, Vector)]) {
-        let pairs = [pairs.first(), pairs.get(1)];
-        let mut outputs = pairs.map(|pair| pair.map_or_else(Buffer::default, |pair| self.store.take(pair.1)));
-        let batch = Batch {
-            inputs: pairs.map(|pair| pair.map_or(&[][..], |pair| self.store.block(pair.0))),
-            outputs: outputs.each_mut().map(|output| &mut **output),
-            active: &self.store.active,
-        };
-        let outcome = self.operator.forward(batch, &mut self.workers);
-        pairs.into_iter().flatten().zip(outputs).for_each(|(pair, output)| self.store.restore(pair.1, output));
+        let outcome = forward(&mut self.operator, &mut self.store, &mut self.workers, pairs);
         self.record(outcome);
     }
 
     fn adjoint(&mut self, measurement: Vector, signal: Vector) {
-        let mut output = self.store.take(signal);
-        let batch = Batch::single(self.store.block(measurement), &mut output, &self.store.active);
-        let outcome = self.operator.adjoint(batch, &mut self.workers);
-        self.store.restore(signal, output);
+        let outcome = adjoint(&mut self.operator, &mut self.store, &mut self.workers, measurement, signal);
+        self.record(outcome);
+    }
+
+    fn rotate(&mut self, pairs: &[(Vector, Vector)]) {
+        let outcome = forward(self.rotation.as_mut().expect(NO_ROTATION), &mut self.store, &mut self.workers, pairs);
+        self.record(outcome);
+    }
+
+    fn rotate_back(&mut self, input: Vector, output: Vector) {
+        let rotation = self.rotation.as_mut().expect(NO_ROTATION);
+        let outcome = adjoint(rotation, &mut self.store, &mut self.workers, input, output);
         self.record(outcome);
     }
 
@@ -225,6 +269,13 @@ impl<T: Real> Backend for Cpu<T> {
             let outcome = filter::filter(&mut self.store, &mut self.workers, &mut self.patches, request);
             self.record(outcome);
         }
+    }
+
+    fn observe(&mut self, request: &Observe<'_>) -> Ticket {
+        let ticket = self.issue_ticket(crate::likelihood::channel::sums::LEN);
+        let sums = workers::Sums { partial: &mut self.partial_sums, totals: &mut self.sums[ticket.offset..] };
+        observe::observe(&mut self.store, &mut self.workers, request, sums);
+        ticket
     }
 
     fn fetch(&mut self, fetched: &mut Vec<f64>) -> Result<()> {

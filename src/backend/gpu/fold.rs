@@ -16,7 +16,7 @@ impl Workspace {
         if kept == 0 {
             return;
         }
-        let (shelf, active) = (&self.store.signals, queue.active());
+        let (shelf, active) = (self.store.shelf(vectors[0].side), queue.active());
         let reach = self.store.banks().min(MAX_BANKS);
         let size = kept * vectors.len();
         let matrix = |column: usize| matrices[column * size..][..size].iter().map(|&weight| float(weight));
@@ -46,7 +46,7 @@ impl Workspace {
         column: usize,
         matrix: impl Iterator<Item = u32>,
     ) {
-        let (shelf, scratch) = (&self.store.signals, &self.scratch.between[0]);
+        let (shelf, scratch) = (self.store.shelf(vectors[0].side), &self.scratch.between[0]);
         let piece = len(scratch) / 4 / vectors.len();
         let scalars: Vec<u32> = (0..vectors.len()).flat_map(|row| words![0, row * piece]).chain(matrix).collect();
         for first in (0..shelf.chunks()).step_by(piece) {

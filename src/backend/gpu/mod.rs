@@ -10,6 +10,7 @@ mod fold;
 mod limits;
 mod measure;
 mod needs;
+mod observe;
 mod picture;
 mod pipeline;
 mod product;
@@ -27,7 +28,9 @@ pub(crate) use device::Gpu;
 pub use drivers::adapters;
 pub(crate) use drivers::{Opened, best_hardware, has_opened_device, is_inherited, open_best};
 
-use super::{Allocation, Backend, Denoise, Filtering, GpuTraffic, Layout, Measure, Ticket, Vector};
+use super::{
+    Allocation, Backend, Denoise, Filtering, GpuTraffic, Layout, Measure, NO_ROTATION, Observe, Ticket, Vector,
+};
 use crate::error::{Error, Result, invalid};
 use crate::prior::filter::Filter;
 use denoise::Tiles;
@@ -41,8 +44,10 @@ use workspace::Workspace;
 pub(crate) struct GpuBackend {
     queue: Queue,
     operator: Operator,
+    rotation: Option<Operator>,
     tiles: Tiles,
-    eigenvalues: Option<Buffer>,
+    /// With their number.
+    eigenvalues: Option<(Buffer, usize)>,
     scales: Option<Buffer>,
     /// `None` until an allocation succeeds. Operations then do nothing, and waits fail.
     workspace: Option<Workspace>,
@@ -60,14 +65,32 @@ impl GpuBackend {
     pub fn new(gpu: &Gpu, layout: &Layout) -> Result<Self> {
         let mut queue = Queue::new(gpu)?;
         let operator = Operator::new(&mut queue, &layout.chain)?;
+        let rotation =
+            layout.rotation.as_ref().map(|chain| Operator::within_one_side(&mut queue, chain)).transpose()?;
         let mut table = |values: &Option<Vec<f64>>, what| {
             let words = values.as_ref().map(|values| values.iter().copied().map(command::float).collect::<Vec<_>>());
             words.map(|words| queue.table(&words, what)).transpose()
         };
         let (eigenvalues, scales) =
             (table(&layout.eigenvalues, "the eigenvalues")?, table(&layout.scales, "the scales")?);
+        let eigenvalues = eigenvalues.zip(layout.eigenvalues.as_ref().map(Vec::len));
         let tiles = Tiles::new(&mut queue, layout)?;
-        Ok(Self { queue, operator, tiles, eigenvalues, scales, workspace: None, patches: None, declined: false })
+        Ok(Self {
+            queue,
+            operator,
+            rotation,
+            tiles,
+            eigenvalues,
+            scales,
+            workspace: None,
+            patches: None,
+            declined: false,
+        })
+    }
+
+    fn needs(&self, allocation: Allocation) -> Needs {
+        let needs = Needs::new(&self.operator, &self.tiles, allocation);
+        self.rotation.as_ref().map_or(needs, |rotation| needs.with_product(rotation))
     }
 
     /// The workspace, if results from it can be trusted.
@@ -82,7 +105,7 @@ impl GpuBackend {
 
 impl Backend for GpuBackend {
     fn batch_width(&self, allocation: Allocation) -> Result<usize> {
-        let width = Needs::new(&self.operator, &self.tiles, allocation).width(self.queue.gpu());
+        let width = self.needs(allocation).width(self.queue.gpu());
         // What the workspace already holds counts as taken memory, yet can be used again.
         match self.workspace.as_ref().and_then(|workspace| workspace.capacity_for(allocation)) {
             Some(capacity) => Ok(width.unwrap_or(1).max(capacity)),
@@ -91,7 +114,7 @@ impl Backend for GpuBackend {
     }
 
     fn allocate(&mut self, allocation: Allocation, columns: usize) -> Result<()> {
-        let (gpu, needs) = (self.queue.gpu().clone(), Needs::new(&self.operator, &self.tiles, allocation));
+        let (gpu, needs) = (self.queue.gpu().clone(), self.needs(allocation));
         let reusable = self.workspace.take().filter(|workspace| workspace.capacity_for(allocation) >= Some(columns));
         self.declined = false;
         self.queue.restart(needs.scalars(columns), needs.readback(columns))?;
@@ -139,6 +162,18 @@ impl Backend for GpuBackend {
         }
     }
 
+    fn rotate(&mut self, pairs: &[(Vector, Vector)]) {
+        if let Some(workspace) = &self.workspace {
+            self.rotation.as_ref().expect(NO_ROTATION).forward.run(&mut self.queue, workspace, pairs);
+        }
+    }
+
+    fn rotate_back(&mut self, input: Vector, output: Vector) {
+        if let Some(workspace) = &self.workspace {
+            self.rotation.as_ref().expect(NO_ROTATION).adjoint.run(&mut self.queue, workspace, &[(input, output)]);
+        }
+    }
+
     fn combine(&mut self, output: Vector, terms: &[Vector], weights: &[f64]) {
         if let Some(workspace) = &self.workspace {
             workspace.combine(&mut self.queue, output, terms, weights);
@@ -179,6 +214,10 @@ impl Backend for GpuBackend {
             let ends = [request.input, request.output];
             patches.denoise(&mut self.queue, &workspace.store.signals, grouping, ends, request.variances);
         }
+    }
+
+    fn observe(&mut self, request: &Observe<'_>) -> Ticket {
+        self.workspace.as_mut().map_or(VOID_TICKET, |workspace| workspace.observe(&mut self.queue, request))
     }
 
     fn fetch(&mut self, fetched: &mut Vec<f64>) -> Result<()> {

@@ -37,7 +37,7 @@ pub(super) struct Needs {
 impl Needs {
     pub fn new(operator: &Operator, tiles: &Tiles, allocation: Allocation) -> Self {
         let (signal, measurement) = (operator.signal, operator.measurement);
-        let folded = allocation.signals.min(MAX_FOLDED);
+        let folded = allocation.signals.max(allocation.measurements).min(MAX_FOLDED);
         let measures = MAX_MEASURES * measure::groups(signal).max(measure::groups(measurement));
         // Each dispatch's sums may start after up to three words of padding.
         let padding = 3 * (MAX_MEASURES + 2);
@@ -51,6 +51,11 @@ impl Needs {
             between: operator.between(),
             spare: operator.spare(),
         }
+    }
+
+    /// With scratch for the products of another operator as well.
+    pub fn with_product(self, operator: &Operator) -> Self {
+        Self { between: self.between.max(operator.between()), spare: self.spare.max(operator.spare()), ..self }
     }
 
     /// The most scalars in one dispatch.
@@ -69,7 +74,7 @@ impl Needs {
     /// The two buffers between the steps of a product. The first also serves the denoiser and long folds.
     pub fn between(&self, gpu: &Gpu, columns: usize) -> [usize; 2] {
         let product = (2 * columns * self.between).min(gpu.binding_words());
-        let fold = if self.binds_all_signals(gpu, columns) { 0 } else { gpu.binding_words().min(FOLD_WORDS) };
+        let fold = if self.binds_all_vectors(gpu, columns) { 0 } else { gpu.binding_words().min(FOLD_WORDS) };
         [product.max(fold).max(columns * self.statistics), product]
     }
 
@@ -100,7 +105,7 @@ impl Needs {
         let fits = |columns: &usize| {
             let largest = self.bindings(*columns).into_iter().fold(0, |largest, (words, _)| largest.max(words));
             largest.max(2 * columns * self.between) <= gpu.binding_words()
-                && self.binds_all_signals(gpu, *columns)
+                && self.binds_all_vectors(gpu, *columns)
                 && self.total(gpu, *columns) <= BATCH_WORDS
         };
         let mut width = (2..=MAX_WIDTH).take_while(fits).last().unwrap_or(1);
@@ -114,8 +119,9 @@ impl Needs {
         columns * stride(self.signal).max(stride(self.measurement))
     }
 
-    fn binds_all_signals(&self, gpu: &Gpu, columns: usize) -> bool {
-        self.allocation.signals <= combine::MAX_BANKS * (gpu.binding_words() / (columns * stride(self.signal)))
+    fn binds_all_vectors(&self, gpu: &Gpu, columns: usize) -> bool {
+        let room = |space| combine::MAX_BANKS * (gpu.binding_words() / (columns * stride(space)));
+        self.allocation.signals <= room(self.signal) && self.allocation.measurements <= room(self.measurement)
     }
 
     fn bindings(&self, columns: usize) -> [(usize, &'static str); 4] {

@@ -14,7 +14,7 @@ impl Workspace {
     pub fn resolve(
         &self,
         queue: &mut Queue,
-        eigenvalues: &Buffer,
+        (eigenvalues, count): &(Buffer, usize),
         output: Vector,
         input: Vector,
         coefficients: &[f64],
@@ -24,8 +24,7 @@ impl Workspace {
         let pairs = active.iter().flat_map(|&column| &coefficients[2 * column..][..2]);
         queue.dispatch(&Dispatch {
             shader: Shader::Resolve { banks: self.store.banks().min(MAX_BANKS) },
-            arguments: [banks.chunks(input), banks.chunks(output), words![shelf.chunks(), shelf.space.len]]
-                .as_flattened(),
+            arguments: [banks.chunks(input), banks.chunks(output), words![shelf.chunks(), *count]].as_flattened(),
             scalars: &pairs.map(|&coefficient| float(coefficient)).collect::<Vec<_>>(),
             reads: &[Some(eigenvalues)],
             writes: banks.bound(),

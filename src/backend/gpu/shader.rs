@@ -39,6 +39,7 @@ macro_rules! priors {
                 match self {
                     Self::Mixture => include_str!("../../../shaders/denoise/mixture.wgsl"),
                     $(Self::$law => concat!(
+                        include_str!("../../../shaders/common/mills.wgsl"),
                         include_str!("../../../shaders/denoise/truncated.wgsl"),
                         include_str!(concat!("../../../shaders/denoise/", stringify!($file), ".wgsl")),
                     ),)*
@@ -72,20 +73,53 @@ pub(super) enum PictureKernel {
 pub(super) enum Shader {
     Step,
     Condense,
-    Combine { banks: usize },
-    Fold { banks: usize },
-    Resolve { banks: usize },
-    Measure { banks: usize },
-    Estimate { prior: Prior, learn: bool, banks: usize },
-    Extrinsic { banks: usize },
+    Combine {
+        banks: usize,
+    },
+    Fold {
+        banks: usize,
+    },
+    Resolve {
+        banks: usize,
+    },
+    Measure {
+        banks: usize,
+    },
+    Estimate {
+        prior: Prior,
+        learn: bool,
+        banks: usize,
+    },
+    Extrinsic {
+        banks: usize,
+    },
     Statistics,
+    /// `kernel` is that of a likelihood's profile.
+    Observe {
+        kernel: &'static str,
+        banks: usize,
+    },
     Gather,
-    Transform { ends: Ends, inverse: bool, first: bool, last: bool, power_of_two: bool },
-    Dense { complex: bool, adjoint: bool, planes: usize },
+    Transform {
+        ends: Ends,
+        inverse: bool,
+        first: bool,
+        last: bool,
+        power_of_two: bool,
+    },
+    Dense {
+        complex: bool,
+        adjoint: bool,
+        planes: usize,
+    },
     Segments,
     Tiled,
-    Sparse { complex: bool },
-    Wavelet { analysis: bool },
+    Sparse {
+        complex: bool,
+    },
+    Wavelet {
+        analysis: bool,
+    },
     Picture(PictureKernel),
 }
 
@@ -177,7 +211,7 @@ impl Shader {
                 Source::new(1, 1, wgsl!("common/entrywise", "common/reduce", "measure")).banks(banks, "vec4f")
             }
             Self::Estimate { prior, learn, banks } => {
-                Source::new(2, 2, wgsl!("common/reduce", "denoise/estimate", "denoise/merge"))
+                Source::new(2, 2, wgsl!("common/reduce", "denoise/estimate", "common/decay", "denoise/merge"))
                     .with(prior.text())
                     .constant("LEARN", learn)
                     .with(if learn && prior == Prior::Mixture {
@@ -192,6 +226,18 @@ impl Shader {
             }
             Self::Picture(kernel) => kernel.source(),
             Self::Statistics => Source::new(2, 1, wgsl!("common/reduce", "denoise/statistics")),
+            Self::Observe { kernel, banks } => {
+                Source::new(0, 1, wgsl!("common/reduce", "common/decay", "common/mills", "likelihood/posterior"))
+                    .with(match kernel {
+                        "outliers" => wgsl!("likelihood/outliers"),
+                        "clipped" => wgsl!("likelihood/interval", "likelihood/clipped"),
+                        "quantized" => wgsl!("likelihood/interval", "likelihood/quantized"),
+                        "poisson" => wgsl!("likelihood/interval", "likelihood/poisson"),
+                        "magnitude" => wgsl!("likelihood/magnitude"),
+                        _ => unreachable!("the likelihood {kernel} has no kernel"),
+                    })
+                    .banks(banks, "f32")
+            }
             Self::Gather => Source::new(4, 2, wgsl!("common/ports", "common/views", "gather")),
             Self::Transform { ends, inverse, first, last, power_of_two } => {
                 Source::new(5, 2, wgsl!("common/ports", "common/views"))

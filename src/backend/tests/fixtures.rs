@@ -124,7 +124,7 @@ pub(crate) fn chain(len: usize, parts: usize, stages: impl Into<Vec<Stage>>) -> 
 
 /// One band, and neither eigenvalues nor scales.
 pub(crate) fn layout(chain: &Chain) -> Layout {
-    Layout { chain: chain.clone(), eigenvalues: None, scales: None, bands: vec![0, chain.signal.len] }
+    Layout { chain: chain.clone(), eigenvalues: None, rotation: None, scales: None, bands: vec![0, chain.signal.len] }
 }
 
 /// For tests that make no product. The two sides differ in length, so that mixing them up shows.

@@ -5,6 +5,7 @@
 
 pub(crate) mod denoisers;
 pub(crate) mod fixtures;
+pub(crate) mod likelihoods;
 pub(crate) mod operators;
 mod reference;
 pub(crate) mod rig;
@@ -72,6 +73,12 @@ macro_rules! conformance {
             vectors::measures,
             vectors::long_sums_stay_accurate,
             vectors::tickets_queue_until_fetched,
+            likelihoods::quantised_posteriors,
+            likelihoods::clipped_posteriors,
+            likelihoods::outlier_posteriors,
+            likelihoods::poisson_posteriors,
+            likelihoods::magnitude_posteriors,
+            likelihoods::likelihoods_sum_over_long_columns,
             denoisers::mixtures,
             denoisers::constellations,
             denoisers::laplace_and_nonnegative,

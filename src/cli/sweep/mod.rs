@@ -14,6 +14,7 @@ use super::{Exit, terminal};
 use crate::algorithm::Algorithm;
 use crate::error::{Result, ensure};
 use crate::io;
+use crate::likelihood::statement::Likelihood;
 use crate::operator::Transform;
 use crate::prior::Prior;
 use axis::Axis;
@@ -53,7 +54,10 @@ pub(super) struct Sweep {
     /// NAME[:key=value,…]; a constellation gives a BER too [default: bernoulli-gaussian:density=0.1 at unit power]
     #[arg(long)]
     prior: Option<Prior>,
-    /// Keep the prior's parameters and the noise variance from the solver, which then learns them
+    /// NAME[:key=value,…]: gaussian, outliers, clipped, quantized, sign, poisson or magnitude
+    #[arg(long, default_value = "gaussian")]
+    likelihood: Likelihood,
+    /// Keep the parameters of the prior and the likelihood, and the noise variance, from the solver, which then learns them
     #[arg(long)]
     learn: bool,
     /// The same seed gives the same trials
@@ -138,7 +142,8 @@ impl Sweep {
                 for (&kappa, &snr_db) in kappas.iter().flat_map(|kappa| snrs.iter().map(move |snr| (kappa, snr))) {
                     let size = (self.n, Some(m as usize));
                     let experiment = Experiment::new(size, kappa, snr_db, self.transform, self.prior.as_ref())?;
-                    points.push(Point::new(experiment, algorithm));
+                    points
+                        .push(Point::new(Experiment { likelihood: self.likelihood.clone(), ..experiment }, algorithm));
                 }
             }
         }
@@ -177,6 +182,8 @@ impl Sweep {
             "algorithm": list(|point| point.algorithm.to_string()),
             "transform": self.transform.name(),
             "prior": points[0].experiment.prior.to_string(),
+            // A state of format 1 has no such key, and reads as null.
+            "likelihood": (!self.likelihood.is_gaussian()).then(|| self.likelihood.to_string()),
             "learn": self.learn,
             "seed": self.seed,
             "precision": method.precision.name(),

@@ -3,14 +3,14 @@
 use super::tally::Outcome;
 use crate::algorithm::Algorithm;
 use crate::array::Array;
-use crate::cli::experiment::{Experiment, measure};
+use crate::cli::experiment::{Experiment, Instrument};
 use crate::cli::method::Method;
 use crate::cli::terminal;
 use crate::error::{Result, ensure};
 use crate::operator::Operator;
 use crate::random::derived_seed;
 use crate::solver::solution::Status;
-use crate::solver::{Solver, Watch};
+use crate::solver::{Solver, SolverBuilder, Watch};
 use crate::theory::state_evolution::FixedPoint;
 use indicatif::ProgressBar;
 use num_complex::Complex64;
@@ -58,11 +58,10 @@ impl<'a> Runner<'a> {
         let operator = experiment.matrix(seed, false).operator()?;
         let builder =
             Solver::builder(operator.clone()).algorithm(point.algorithm).real_signal(experiment.signal_parts() == 1);
-        let builder = if learn {
-            builder.prior(experiment.prior.unlearned())
-        } else {
-            builder.prior(experiment.prior.clone()).noise_variance(experiment.noise_variance())
-        };
+        let Instrument { likelihood, noise_variance } = experiment.instrument(experiment.power())?.told(learn);
+        let prior = if learn { experiment.prior.unlearned() } else { experiment.prior.clone() };
+        let builder =
+            noise_variance.into_iter().fold(builder.prior(prior).likelihood(likelihood), SolverBuilder::noise_variance);
         Ok(Self { experiment, seed, operator, solver: method.apply(builder).build()? })
     }
 
@@ -72,7 +71,7 @@ impl<'a> Runner<'a> {
         crate::memory::reserve_check(96 * side * u128::from(trials.end - trials.start), "a --batch of this size")?;
         let seeds: Vec<u64> = trials.clone().map(|trial| derived_seed(self.seed, trial)).collect();
         let x = self.experiment.signals(&seeds)?;
-        let y = measure(&self.operator, &x, self.experiment.noise_variance(), &seeds)?;
+        let y = self.experiment.instrument(self.experiment.power())?.measure(&self.operator, &x, &seeds)?;
         let watch = Watch::default().truth(&x).observer(|progress| {
             bar.set_position(trials.start + progress.finished_columns as u64);
             if terminal::is_interrupted() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }

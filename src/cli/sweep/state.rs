@@ -8,7 +8,8 @@ use serde_json::{Value, json};
 use std::path::{Path, PathBuf};
 
 const FORMAT: &str = "mamp-sweep";
-const VERSION: u64 = 1;
+/// Version 2 adds the flag `likelihood`. A sweep without it is still written as version 1.
+const VERSIONS: [u64; 2] = [1, 2];
 
 pub(super) struct State {
     path: PathBuf,
@@ -26,7 +27,8 @@ impl State {
 
     pub fn save(&self, tallies: &[Tally]) -> Result<()> {
         let points: Value = tallies.iter().map(Tally::to_json).collect();
-        let stored = json!({"format": FORMAT, "version": VERSION, "sweep": self.identity, "points": points});
+        let version = VERSIONS[usize::from(!self.identity["likelihood"].is_null())];
+        let stored = json!({"format": FORMAT, "version": version, "sweep": self.identity, "points": points});
         io::write_atomically(&self.path, |file| writeln!(file, "{stored}"))
     }
 
@@ -47,7 +49,11 @@ impl State {
         let damaged = || invalid!("this is not the state of a sweep, or it is damaged");
         let stored = serde_json::from_slice::<Value>(bytes).ok().filter(|stored| stored["format"] == FORMAT);
         let stored = stored.ok_or_else(damaged)?;
-        ensure!(stored["version"] == VERSION, "this is format {}, and this release reads {VERSION}", stored["version"]);
+        let version = &stored["version"];
+        ensure!(
+            VERSIONS.iter().any(|known| version == *known),
+            "this is format {version}, and this release reads 1 and 2"
+        );
         let shown = |value: &Value| match value {
             Value::Null => "the default".into(),
             Value::String(text) => text.clone(),

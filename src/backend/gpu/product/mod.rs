@@ -48,6 +48,19 @@ impl Factor {
 impl Operator {
     pub fn new(queue: &mut Queue, chain: &Chain) -> Result<Self> {
         let whole = plan(queue, chain.signal, &chain.stages)?;
+        Self::of(queue, chain, whole)
+    }
+
+    /// For a chain whose input and output may share a buffer, which no one dispatch may both read and write.
+    pub fn within_one_side(queue: &mut Queue, chain: &Chain) -> Result<Self> {
+        let mut whole = plan(queue, chain.signal, &chain.stages)?;
+        if whole.forward.len().min(whole.adjoint.len()) < 2 {
+            whole = Factor::in_series(vec![whole, gather::plan(queue, &Selection::identity(chain.measurement()))?]);
+        }
+        Self::of(queue, chain, whole)
+    }
+
+    fn of(queue: &Queue, chain: &Chain, whole: Factor) -> Result<Self> {
         let (forward, adjoint) = (Product::new(whole.forward), Product::new(whole.adjoint));
         let operator = Self { signal: chain.signal, measurement: chain.measurement(), forward, adjoint };
         queue.gpu().check_binding(operator.between(), "a product's intermediate result")?;

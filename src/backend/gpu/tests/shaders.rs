@@ -2,8 +2,9 @@
 
 use super::shared_gpu;
 use crate::backend::gpu::shader::{Ends, PictureKernel, Prior, Shader};
-use crate::backend::gpu::{combine, denoise, measure, resolve};
+use crate::backend::gpu::{combine, denoise, measure, observe, resolve};
 use crate::backend::patches::{Grouping, Stage};
+use crate::likelihood::statement::KINDS;
 use naga::back::{hlsl, msl, spv};
 use naga::proc::{BoundsCheckPolicies, BoundsCheckPolicy};
 use naga::valid::{Capabilities, ValidationFlags, Validator};
@@ -14,6 +15,9 @@ fn variants() -> Vec<Shader> {
     let mut all =
         vec![Shader::Step, Shader::Condense, Shader::Statistics, Shader::Gather, Shader::Segments, Shader::Tiled];
     all.extend((1..=combine::MAX_BANKS).flat_map(|banks| [Shader::Combine { banks }, Shader::Fold { banks }]));
+    for kernel in KINDS.map(|kind| kind.profile().kernel) {
+        all.extend([1, observe::MAX_BANKS].map(|banks| Shader::Observe { kernel, banks }));
+    }
     all.extend((1..=resolve::MAX_BANKS).map(|banks| Shader::Resolve { banks }));
     all.extend((1..=measure::MAX_BANKS).map(|banks| Shader::Measure { banks }));
     for banks in 1..=denoise::MAX_BANKS {

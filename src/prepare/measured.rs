@@ -1,0 +1,87 @@
+//! Starts a right-hand side under a likelihood that is not Gaussian. y stays as it is, row by row, and a stand-in for z
+//! chooses the units and the first prior as a noiseless y would.
+
+use super::constant::Constant;
+use super::right_hand_side::{RightHandSide, Statement};
+use super::system::System;
+use crate::error::Result;
+use crate::likelihood::kind::{Kind, Observed};
+use crate::likelihood::readings::{Readings, Source};
+use crate::problem::Problem;
+use crate::random::{Stream, generator};
+use crate::recursion::spectrum::Spectrum;
+
+/// The share of the power of z in the random first belief that tells the phases apart under `magnitude`.
+const FIRST_OVERLAP: f64 = 0.01;
+
+/// The variance of a first belief at y itself, as a share of that power.
+const VARIANCE_ABOUT_Y: f64 = 3e-3;
+
+/// What is the same for each right-hand side of an attempt.
+#[derive(Clone, Copy)]
+pub(crate) struct Measuring<'a> {
+    pub problem: &'a Problem,
+    pub statement: Statement<'a>,
+    pub system: &'a System,
+    pub spectrum: &'a Spectrum,
+    pub constant: Option<&'a Constant>,
+    pub double: bool,
+    /// Whether the first belief about z is y itself.
+    pub starts_from_y: bool,
+    /// For a random start.
+    pub seed: u64,
+}
+
+impl Measuring<'_> {
+    /// From planar y in the caller's units. The result's `y` is the mean of the first belief about z.
+    pub fn right_hand_side(&self, kind: &'static dyn Kind, y: &[f64]) -> Result<RightHandSide> {
+        let Self { problem, statement, system, spectrum, .. } = *self;
+        let rows = system.row_gains.as_ref().expect("the system was prepared for this likelihood");
+        // The imaginary part of y holds nothing of a real z.
+        let (len, parts) = (problem.operator.shape().0, system.measurements / rows.kept.len());
+        let y: Vec<f64> = (0..parts).flat_map(|part| rows.kept.iter().map(move |row| y[part * len + row])).collect();
+        let noisier = problem.row_noise.iter().flat_map(|noise| rows.kept.iter().map(|&row| noise.noisier[row]));
+        let noisier: Vec<f64> = noisier.collect();
+        let noisiest = noisier.iter().copied().fold(1.0, f64::max);
+        let deviation = statement.noise_variance.map(|variance| noisiest * (variance / parts as f64).sqrt());
+        let source = Source {
+            likelihood: &problem.likelihood,
+            observed: Observed { y: &y, parts, gains: &rows.gains, deviation },
+            noise_variance: statement.noise_variance,
+            noisier: &noisier,
+            stated_size: self.stated_size(),
+            ratio: spectrum.ratio,
+            double: self.double,
+        };
+        let mut readings = Readings::new(kind, source)?;
+
+        let likeness = readings.likeness(&mut generator(self.seed, Stream::Start));
+        let noiseless = Statement { noise_variance: Some(0.0), ..statement };
+        let mut side = RightHandSide::new(noiseless, system, spectrum, self.constant, likeness.clone(), parts)?;
+        let to_solver = system.gain / side.units.unit;
+        readings.channel.gain = 1.0 / (to_solver * readings.scale.unit);
+        let offset = |(z, centred): (&f64, &f64)| to_solver * z - centred;
+        readings.tables.offsets = self.constant.map(|_| likeness.iter().zip(&side.y).map(offset).collect());
+        // A mean that A gathers makes z larger than the prior alone says.
+        let power = side.energy.max(spectrum.mass) / spectrum.ratio;
+        let share = if kind.profile().loses_phase { FIRST_OVERLAP.sqrt() } else { 0.0 };
+        let observed = source.observed;
+        (side.y, readings.first_variance) = if self.starts_from_y {
+            ((0..y.len()).map(|at| to_solver * y[at] / observed.gain(at)).collect(), VARIANCE_ABOUT_Y * power)
+        } else {
+            (likeness.iter().map(|z| share * to_solver * z).collect(), power)
+        };
+        side.readings = Some(readings);
+        Ok(side)
+    }
+
+    /// The size of a real of z in the caller's units, if the prior says how large x is.
+    fn stated_size(&self) -> Option<f64> {
+        let (prior, parts) = (self.statement.prior, self.system.signal().parts);
+        prior.states_scale().then(|| {
+            let (mean, variance) = prior.with_defaults().moments(parts);
+            let power = variance + mean.norm_sqr() / parts as f64;
+            (power * self.spectrum.mass / self.spectrum.ratio).sqrt() / self.system.gain
+        })
+    }
+}
