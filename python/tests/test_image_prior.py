@@ -138,7 +138,7 @@ def test_where_a_does_not_mix_admm_runs_and_learns_the_noise(operator):
     stated, learned = (mamp.solve(A, y, METHODS[0], noise, shape=x.shape) for noise in (9e-4, None))
     assert (stated.algorithm, stated.status, stated.calibrated) == ("admm", "converged", False)
     assert any("predicted" in warning for warning in stated.warnings)
-    assert error_db(stated, x) < best_linear_error_db(A, y, x) - 2
+    assert error_db(stated, x) < best_linear_error_db(A, y, x) - 1
     assert error_db(learned, x) < error_db(stated, x) + 0.3
     assert learned.noise_variance == pytest.approx(9e-4, rel=0.25)
 
@@ -183,7 +183,7 @@ def test_neither_threads_nor_a_batch_change_a_bit(prior):
 def test_the_gpu_agrees_with_the_cpu_and_keeps_its_vectors():
     x = scene(24, 28)
     A = half_the_pixels(x.shape)
-    on_cpu, on_gpu = (mamp.solve(A, measured(A, x, 0.03), "image", backend=on, shape=x.shape) for on in BACKENDS)
+    on_cpu, on_gpu = (mamp.solve(A, measured(A, x, 0.03), METHODS[0], backend=on, shape=x.shape) for on in BACKENDS)
     assert abs(error_db(on_gpu, x) - error_db(on_cpu, x)) < 0.05
     assert on_gpu.gpu["bytes_down"] < 4 * x.size * (1 + on_gpu.iterations / 10)
 

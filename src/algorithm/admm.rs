@@ -17,7 +17,7 @@ use super::iteration::{Iteration, Record, Setup};
 use crate::backend::Measure::{Dot, Magnitude};
 use crate::backend::{Allocation, Vector};
 use crate::error::Result;
-use crate::estimator::extrinsic_variance;
+use crate::estimator::{Moments, extrinsic_variance};
 use crate::likelihood::gaussian::noise::ResidualSize;
 
 pub(super) const RECORD: Record = Record {
@@ -215,7 +215,12 @@ impl Iteration for Admm {
         batch.mix(r, [estimate, self.correction], |_, _| [1.0, 1.0]);
         denoising::denoise(batch, prior, unused_extrinsic, 0)?;
         for (_, column) in batch.active() {
-            // r − x is not white, so only the divergence is taken from the denoiser, and not its figure for the error.
+            // r − x is not white, so the denoiser's figure for the error is kept from falling below the Bayesian one.
+            let (moments, least) = (column.posterior, column.posterior.divergence * column.r_variance);
+            if moments.variance > 0.0 && moments.variance < least {
+                let unscaled_variance = moments.unscaled_variance * least / moments.variance;
+                column.posterior = Moments { variance: least, unscaled_variance, ..moments };
+            }
             column.x_variance = extrinsic_variance(column.r_variance, column.posterior.divergence);
         }
         if batch.learns_noise() {

@@ -17,8 +17,9 @@ const PROBE_SIZE: f64 = 0.1;
 const LEAST_PROBE_SIZE: f64 = 1e-5;
 /// The probe's own error would show in α or in 1 − α outside this range.
 const DIVERGENCE_RANGE: (f64, f64) = (1e-3, 0.95);
-/// Stein's estimate is a small difference that a wrong v upsets, so it may move the error figure by only this share.
-const STEIN_RANGE: f64 = 0.2;
+/// Stein's estimate is a small difference that a wrong v upsets, so it may take the error figure only this far
+/// below αv, as a share, and under a patch denoiser only this far above.
+const STEIN_RANGE: (f64, f64) = (0.4, 0.2);
 
 #[derive(Clone, Copy)]
 pub(crate) struct ProbeVectors {
@@ -66,10 +67,10 @@ impl ProbedPrior {
         let alpha = divergence.clamp(DIVERGENCE_RANGE.0, DIVERGENCE_RANGE.1);
         // A Bayesian denoiser errs by αv. Stein's unbiased estimate is more by this excess.
         let bayesian = divergence.clamp(DIVERGENCE_RANGE.0, 1.0) * v;
-        let excess = (shrinkage - v * (1.0 - divergence)).max(-STEIN_RANGE * bayesian);
+        let excess = (shrinkage - v * (1.0 - divergence)).max(-STEIN_RANGE.0 * bayesian);
         let (variance, passed_on) = match self.filter {
             // Ours are nearly Bayesian, and αv is the steadier figure to learn σ² from.
-            Filter::Patches(..) => (bayesian + excess.min(STEIN_RANGE * bayesian), 0.0),
+            Filter::Patches(..) => (bayesian + excess.min(STEIN_RANGE.1 * bayesian), 0.0),
             Filter::Caller(_) => (bayesian + excess, excess.max(0.0)),
         };
         let extrinsic_variance = extrinsic_variance(v, alpha) + passed_on / (1.0 - alpha).powi(2);

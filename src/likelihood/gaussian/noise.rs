@@ -17,6 +17,8 @@ const FLOOR_FOR_ZERO: f64 = 1e-14;
 const UNSEEN_DECAY: f64 = 0.01;
 /// The most that a robust update changes σ² by, as a factor, and that it discounts the residual's energy by.
 const ROBUST_RANGE: f64 = 2.0;
+/// It aims this much high, since a picture loses far more by too small a σ² than by too large a one.
+const ROBUST_MARGIN: f64 = 1.04;
 
 /// In the solver's units, for one real of y.
 #[derive(Clone, Copy, Debug, Default)]
@@ -117,7 +119,7 @@ impl Noise {
         let energy = (FRAC_PI_2 * magnitude * magnitude / filled).min(energy).max(energy / ROBUST_RANGE);
         let unfitted = |(node, count): (f64, f64)| count * self.variance / (self.variance + v * node);
         let freedom: f64 = spectrum.counts().map(unfitted).sum();
-        let estimate = (energy * reals + self.pure.energy) / (freedom * reals + self.pure.count);
+        let estimate = ROBUST_MARGIN * (energy * reals + self.pure.energy) / (freedom * reals + self.pure.count);
         self.variance = estimate.max(self.variance / ROBUST_RANGE).min(self.variance * ROBUST_RANGE).max(self.floor);
     }
 
