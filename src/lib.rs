@@ -45,6 +45,7 @@ mod prior;
 mod problem;
 mod random;
 mod recursion;
+mod sampler;
 mod settings;
 mod solver;
 mod sparse;

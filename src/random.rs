@@ -20,6 +20,7 @@ pub(crate) enum Stream {
     HeldOut,
     Divergence,
     RowProbe = 32,
+    Sampler,
     Start,
 }
 
@@ -38,7 +39,6 @@ pub(crate) fn sign(generator: &mut Generator) -> f64 {
 }
 
 /// In [0, 1).
-#[cfg(any(feature = "cli", test))]
 pub(crate) fn uniform(generator: &mut Generator) -> f64 {
     (rand::Rng::next_u64(generator) >> 11) as f64 / (1u64 << 53) as f64
 }

@@ -136,6 +136,8 @@ class Result(Report):
     """For a constellation whose true x was given, how many of the LLRs have the wrong sign."""
     outlier_probability: NDArray[np.float64] | None = field(default=None, kw_only=True)
     """Under the likelihood "outliers", the probability that each measurement is one, in the shape of y."""
+    inclusion_probability: NDArray[np.float64] | None = field(default=None, kw_only=True)
+    """For a stored matrix, the probability that each entry of x is in use, and not zero or negligible."""
     columns: tuple[Report, ...]
     adapter: str | None
     """The GPU, if one was used."""

@@ -185,7 +185,7 @@ def solve(
         noise_variance: σ², per complex entry for complex data. It may be an array with one for each measurement,
             where infinity means missing.
         algorithm: "auto", "oa-gd-mamp", "cr-gd-mamp", "momentum-mamp", "vamp", "cg-vamp", "ws-cg-vamp", "gd-mamp",
-            "amp", "utamp", "camp", "ep" or "admm".
+            "amp", "utamp", "camp", "ep", "admm" or "gibbs".
         backend: "auto", "cpu" or "gpu".
         truth: The true x, for reporting the MSE and bit errors and nothing else.
         callback: Called with a `Progress` after each iteration. Returning True stops the solve.
@@ -204,7 +204,7 @@ def solve(
         damping_length: How many estimates a memory algorithm damps over.
         inner_steps: Conjugate-gradient steps in an iteration of ws-cg-vamp or admm.
         threads: CPU threads, by default all. Results do not depend on it.
-        seed: Of the probes that estimate a spectrum.
+        seed: Of the sampler, and of the probes that estimate a spectrum.
 
     Warns:
         UnreliableWarning: If the status is "unreliable", "overflow" or "iteration-limit".

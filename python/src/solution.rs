@@ -29,6 +29,7 @@ pub fn fields(py: Python<'_>, solution: Solution) -> PyResult<Bound<'_, PyDict>>
         x: into_numpy(py, solution.x)?,
         variance: into_numpy(py, solution.variance)?,
         llrs: solution.llrs.map(|llrs| into_numpy(py, llrs)).transpose()?,
+        inclusion_probability: solution.inclusion_probability.map(|array| into_numpy(py, array)).transpose()?,
         outlier_probability: solution.outlier_probability.map(|array| into_numpy(py, array)).transpose()?,
         report: report(py, solution.report)?,
         columns: solution.columns.into_iter().map(|column| report(py, column)).collect::<PyResult<Vec<_>>>()?,

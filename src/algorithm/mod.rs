@@ -31,14 +31,17 @@ macro_rules! register {
                 /// is unreliable it tries again in other ways.
                 Auto = "auto",
                 $($(#[$meta])* $variant = $name,)*
+                /// Gibbs sampling of a sparse term on top of ridge regression, on the CPU. For a stored matrix whose
+                /// columns are alike; see `docs/regression.md`.
+                Gibbs = "gibbs",
             }
         }
 
         impl Algorithm {
-            /// `Auto` has none, since it stands for a choice among the others.
+            /// `Auto` has none, since it stands for a choice among the others, nor has `Gibbs`, which passes no messages.
             pub(crate) fn record(self) -> Option<&'static Record> {
                 match self {
-                    Self::Auto => None,
+                    Self::Auto | Self::Gibbs => None,
                     $(Self::$variant => Some(&$record),)*
                 }
             }

@@ -4,8 +4,7 @@ use crate::solver::SolverBuilder;
 use crate::solver::options::{Backend, DEFAULT_TOLERANCE, Options, Precision, SpectrumMethod};
 
 /// The names that `--algorithm` takes, for its help.
-pub(super) const ALGORITHMS: &str =
-    "auto, oa-gd-mamp, cr-gd-mamp, momentum-mamp, vamp, cg-vamp, ws-cg-vamp, gd-mamp, amp, utamp, camp, ep or admm";
+pub(super) const ALGORITHMS: &str = "auto, oa-gd-mamp, cr-gd-mamp, momentum-mamp, vamp, cg-vamp, ws-cg-vamp, gd-mamp, amp, utamp, camp, ep, admm or gibbs";
 
 #[derive(Clone, clap::Args)]
 #[command(next_help_heading = "How to solve")]
@@ -22,7 +21,7 @@ pub(super) struct Method {
     /// auto, exact, or estimate (from products alone)
     #[arg(long, default_value = "auto")]
     pub spectrum: SpectrumMethod,
-    /// The most iterations [default: 3000; 400 for vamp, gd-mamp and ep; 60 for cg-vamp; 200 for admm]
+    /// The most iterations [default: 3000; 400 for vamp, gd-mamp and ep; 60 for cg-vamp; 200 for admm; 64 for gibbs]
     #[arg(long, value_name = "T")]
     pub max_iterations: Option<usize>,
     /// The relative change in the error variance that counts as settled; 0 runs every iteration

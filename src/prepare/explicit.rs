@@ -45,6 +45,10 @@ impl Explicit {
         }
     }
 
+    pub fn real(rows: usize, columns: usize) -> Self {
+        Self { rows, columns, complex: false, parts: 1 }
+    }
+
     /// About how many real multiply-adds its decomposition takes.
     pub fn cost(self) -> f64 {
         let (short, long) = (self.rows.min(self.columns) as f64, self.rows.max(self.columns) as f64);

@@ -7,6 +7,7 @@ mod constant;
 pub(crate) mod explicit;
 pub(crate) mod host_products;
 mod lanczos;
+pub(crate) mod likeness;
 pub(crate) mod measured;
 mod picture_mixing;
 pub(crate) mod plan;

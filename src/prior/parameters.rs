@@ -32,7 +32,7 @@ impl Parameters {
     }
 }
 
-pub(super) const MAX_DENSITY: f64 = 1.0 - 1e-12;
+pub(crate) const MAX_DENSITY: f64 = 1.0 - 1e-12;
 
 /// Which lists are learned.
 #[derive(Clone, Copy, Debug, Default)]

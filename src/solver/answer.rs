@@ -3,6 +3,7 @@
 use super::budget::Cost;
 use super::choice::Choice;
 use super::findings::{Ambiguity, Findings};
+use super::inclusion;
 use super::options::{Backend, Precision};
 use super::outcome::Outcome;
 use super::run::Run;
@@ -35,6 +36,7 @@ pub(super) struct Answer {
     pub variances: Vec<f64>,
     pub llrs: Vec<f64>,
     pub outlier_probability: Vec<f64>,
+    pub inclusion_probability: Option<Vec<f64>>,
     pub report: Report,
     pub strategy: Strategy,
     /// The products of the attempt that gave it, where the report counts those of all.
@@ -168,6 +170,8 @@ impl Answer {
             };
             constellation.push_llrs(places(run).map(|place| place.map_or((Complex64::ZERO, 1e30), symbol)), &mut llrs);
         }
+        let inclusion_probability = inclusion::probabilities(run, &outcome, &priors[0], units)
+            .map(|(seen, unseen)| places(run).map(|place| place.map_or(unseen, |at| seen[at])).collect());
         let Outcome { state, mut trace, products, r, refined, .. } = outcome;
         drop(r);
 
@@ -247,6 +251,7 @@ impl Answer {
             variances,
             llrs,
             outlier_probability,
+            inclusion_probability,
             report,
             strategy,
             products,
@@ -254,6 +259,23 @@ impl Answer {
             needs_double,
             suspected_noise,
         })
+    }
+
+    /// The sampler's, which is in the caller's units already.
+    pub fn sampled(x: Vec<f64>, variances: Vec<f64>, inclusion_probability: Vec<f64>, report: Report) -> Self {
+        Self {
+            x,
+            variances,
+            llrs: Vec::new(),
+            outlier_probability: Vec::new(),
+            inclusion_probability: Some(inclusion_probability),
+            strategy: Strategy::plain(report.algorithm),
+            products: report.products,
+            report,
+            misfit: 0.0,
+            needs_double: false,
+            suspected_noise: None,
+        }
     }
 
     /// What the attempt that gave it cost.

@@ -114,7 +114,7 @@ impl Options {
     pub fn needs_cpu(&self, problem: &Problem) -> Option<String> {
         if self.precision == Precision::F64 {
             Some("f64 precision".into())
-        } else if self.algorithm.record().is_some_and(Record::runs_on_host) {
+        } else if self.algorithm == Algorithm::Gibbs || self.algorithm.record().is_some_and(Record::runs_on_host) {
             Some(format!("the {} algorithm", self.algorithm))
         } else if problem.operator.product.is_matrix_free() {
             Some("a matrix-free operator".into())

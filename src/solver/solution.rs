@@ -91,6 +91,9 @@ pub struct Solution {
     pub llrs: Option<Array>,
     /// Under the `outliers` likelihood, the probability that each measurement is one: in `f64`, and of the shape of y.
     pub outlier_probability: Option<Array>,
+    /// For a stored matrix under a prior on its entries, the probability that each entry of x is in use, and not zero
+    /// or negligible: in `f64`, and of the shape of x.
+    pub inclusion_probability: Option<Array>,
     /// The whole solve. Over several columns it has the worst status and calibration, the most iterations, the total of products,
     /// the mean of errors and noise variances, and the rest from the first column.
     pub report: Report,

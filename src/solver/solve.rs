@@ -3,6 +3,7 @@
 use super::choice::starts_on_host;
 use super::fallback;
 use super::options::Options;
+use super::sampling;
 use super::session::{GpuSlot, Session};
 use super::solution::{Progress, Report, Solution};
 use super::watcher::{Observer, Watcher};
@@ -30,6 +31,8 @@ pub(super) struct State {
     options: Options,
     /// One for real data and one for complex, as they come.
     plans: Vec<Plan>,
+    /// For each plan, if its problem is one for the sampler.
+    samplers: Vec<Option<sampling::Setup>>,
     pub gpu: GpuSlot,
 }
 
@@ -57,7 +60,10 @@ impl<'a> Watch<'a> {
 impl Solver {
     pub(super) fn with(problem: Problem, options: Options) -> Result<Self> {
         let pool = pool(options.threads, usize::MAX)?;
-        Ok(Self { pool, state: State { problem, options, plans: Vec::new(), gpu: GpuSlot::Untried } })
+        Ok(Self {
+            pool,
+            state: State { problem, options, plans: Vec::new(), samplers: Vec::new(), gpu: GpuSlot::Untried },
+        })
     }
 
     /// Solves for y of shape (M), or for each column of y of shape (M, B).
@@ -80,7 +86,7 @@ impl std::fmt::Debug for Solver {
 
 impl State {
     pub fn solve(&mut self, y: &Array, mut watch: Watch<'_>) -> Result<Solution> {
-        let (Self { problem, options, plans, gpu }, clock) = (self, Instant::now());
+        let (Self { problem, options, plans, samplers, gpu }, clock) = (self, Instant::now());
         let (len, y) = (problem.operator.shape().1, problem.measurements(y)?);
         let y = &*y;
         let y = Columns::of_measurements(y, &problem.operator)?;
@@ -93,7 +99,9 @@ impl State {
         crate::memory::reserve_check(len as u128 * (48 * y.count as u128 + 64) * parts.signal as u128, "the solution")?;
         let known = plans.iter().position(|plan| plan.parts == parts);
         if known.is_none() {
-            plans.push(Plan::new(problem, parts, starts_on_host(problem, options, parts))?);
+            let plan = Plan::new(problem, parts, starts_on_host(problem, options, parts))?;
+            samplers.push(sampling::Setup::new(problem, options, parts)?);
+            plans.push(plan);
         }
         let place = known.unwrap_or(plans.len() - 1);
 
@@ -110,7 +118,10 @@ impl State {
             setup_seconds: clock.elapsed().as_secs_f64(),
             warnings: Vec::new(),
         };
-        let answers = fallback::solve(&mut session)?;
+        let mut answers = match &samplers[place] {
+            Some(setup) => sampling::solve(&mut session, setup)?,
+            None => fallback::solve(&mut session)?,
+        };
         let Session { plan, gpu, traffic, setup_seconds, warnings, .. } = session;
 
         let bits = answers[0].llrs.len() / len;
@@ -121,6 +132,8 @@ impl State {
         let outliers: Vec<Vec<f64>> = answers.iter().map(|answer| answer.outlier_probability.clone()).collect();
         let rows = outliers[0].len();
         let outlier_probability = (rows > 0).then(|| assemble(outliers, rows, y.is_vector)).transpose()?;
+        let inclusion: Option<Vec<_>> = answers.iter_mut().map(|answer| answer.inclusion_probability.take()).collect();
+        let inclusion_probability = inclusion.map(|columns| assemble(columns, len, y.is_vector)).transpose()?;
         let (x, variances, columns): (Vec<_>, Vec<_>, Vec<_>) =
             answers.into_iter().map(|answer| (answer.x, answer.variances, answer.report)).collect();
         let mut report = Report::summary(&columns, std::mem::take(&mut plan.products));
@@ -130,6 +143,7 @@ impl State {
             variance: assemble(variances, len, y.is_vector)?,
             llrs,
             outlier_probability,
+            inclusion_probability,
             report,
             columns,
             adapter: match gpu {
