@@ -10,6 +10,7 @@ mod outputs;
 mod plot;
 mod predict;
 mod problem;
+mod regress;
 mod report;
 mod sampling;
 mod saved;
@@ -35,6 +36,8 @@ struct Arguments {
 enum Command {
     /// Estimate x from A and y in files
     Solve(Box<solve::Solve>),
+    /// Fit one column of a table to the others
+    Regress(Box<regress::Regress>),
     /// Make a random problem and solve it; with no arguments, the paper's experiment
     Simulate(Box<simulate::Simulate>),
     /// The error that state evolution predicts, without solving
@@ -85,6 +88,7 @@ fn run(arguments: Vec<OsString>) -> Result<Exit> {
     };
     match command {
         Command::Solve(solve) => solve.run(),
+        Command::Regress(regress) => regress.run(),
         Command::Simulate(simulate) => simulate.run(),
         Command::Predict(predict) => predict.run(),
         Command::Sweep(sweep) => sweep.run(),

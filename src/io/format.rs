@@ -48,13 +48,19 @@ pub(super) fn extension(path: &Path) -> String {
     path.extension().unwrap_or_default().to_string_lossy().to_ascii_lowercase()
 }
 
-/// The extension matters only when the content carries no mark.
-pub(super) fn recognise(mut input: Input, extension: &str) -> Result<Contents> {
+/// What is inside, if the input is compressed.
+pub(super) fn unpacked(mut input: Input) -> Result<Input> {
     if input.head()?.starts_with(GZIP_MARK) {
         input = Input::from_bytes(input::read_to_end(flate2::bufread::MultiGzDecoder::new(input.buffered_at(0)))?);
     } else if input.head()?.starts_with(BZIP2_MARK) {
         input = Input::from_bytes(input::read_to_end(bzip2::bufread::MultiBzDecoder::new(input.buffered_at(0)))?);
     }
+    Ok(input)
+}
+
+/// The extension matters only when the content carries no mark.
+pub(super) fn recognise(input: Input, extension: &str) -> Result<Contents> {
+    let input = unpacked(input)?;
     let head = input.head()?;
     ensure!(!head.is_empty(), "the file is empty");
     if head.starts_with(npy::MARK) {

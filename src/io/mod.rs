@@ -24,6 +24,7 @@ mod variable;
 pub(crate) use data::Data;
 pub(crate) use output::{check_array_format, check_output, write_array, write_atomically, write_variables};
 pub(crate) use source::Source;
+pub(crate) use text::{Cells, Table};
 
 use crate::array::{Array, Values};
 use crate::error::{Error, Result, ensure, invalid};
@@ -64,6 +65,15 @@ pub(crate) fn sole_variable(path: &Path) -> Result<Option<String>> {
             variables.pop().filter(|_| variables.is_empty()).map(|variable| variable.name)
         }
     })
+}
+
+/// Reads the table of text whose header has the name `known`, without the `ignored` columns.
+pub(crate) fn read_table(path: &Path, known: &str, ignored: &[String]) -> Result<Table> {
+    let table = Input::open(path).and_then(format::unpacked).and_then(|input| {
+        ensure!(!npz::is_marked(&input.head()?), "this is a workbook or an archive; save the table as CSV");
+        text::read_named(&input, known, ignored)
+    });
+    table.map_err(within(path.display()))
 }
 
 /// Reads a vector saved with shape (M), (M, 1) or (1, M).

@@ -5,6 +5,7 @@ mod files;
 mod likelihoods;
 mod paper;
 mod process;
+mod regress;
 mod reports;
 mod stored;
 mod support;

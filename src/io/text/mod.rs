@@ -4,11 +4,13 @@ mod cells;
 mod decode;
 mod labels;
 mod matrix_market;
+mod named;
 mod number;
 mod octave;
 mod table;
 mod writer;
 
+pub(crate) use named::{Cells, Table};
 pub(super) use writer::write_csv;
 
 use super::data::Data;
@@ -28,6 +30,10 @@ pub(super) fn open(input: Input, head: &[u8], extension: &str) -> Result<Content
         ensure!(extension != "mtx", "line 1: the %%MatrixMarket banner is missing");
         Ok(Contents::single(move || table::read(&text()?).map(Data::Dense)))
     }
+}
+
+pub(super) fn read_named(input: &Input, known: &str, ignored: &[String]) -> Result<Table> {
+    named::read(&decode::decode(input.whole()?)?, known, ignored)
 }
 
 /// The start of a piece of a file, quoted for a message.
