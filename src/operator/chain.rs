@@ -68,6 +68,8 @@ pub(crate) enum Stage {
     Dense { matrix: DenseMatrix, scale: f64 },
     /// As `Dense`.
     Sparse { matrix: Arc<SparseMatrix>, scale: f64 },
+    /// out_i = Σ weight · in\[i + offset], where the input is zero beyond its end. There is at least one tap.
+    Filter(Arc<[Tap]>),
     /// Multiplies each consecutive run of entries by a real matrix.
     Tiled(DenseMatrix),
     /// For each coil in turn, samples of the centred unitary DFT of a picture times the coil's map. In two dimensions.
@@ -78,6 +80,12 @@ pub(crate) enum Stage {
     Wavelet(Wavelet),
     /// The caller's own operator, times a scale. CPU only.
     MatrixFree { operator: MatrixFree, scale: f64 },
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Tap {
+    pub offset: usize,
+    pub weight: f64,
 }
 
 /// The coils of an MRI scan, and where they sample k-space.
@@ -141,13 +149,14 @@ impl Stage {
             Self::Sense(_) => true,
             Self::Stack(branches) => branches.iter().flat_map(|branch| &branch.stages).any(Self::is_complex),
             Self::Gather(_) | Self::Transpose { .. } | Self::Diagonal(_) | Self::Promote | Self::RealPart => false,
-            Self::Tiled(_) | Self::Wavelet(_) => false,
+            Self::Filter(_) | Self::Tiled(_) | Self::Wavelet(_) => false,
         }
     }
 
     pub fn output(&self, input: Space) -> Space {
         match self {
-            Self::Transform { .. } | Self::Transpose { .. } | Self::Diagonal(_) | Self::Wavelet(_) => input,
+            Self::Transform { .. } | Self::Transpose { .. } | Self::Diagonal(_) => input,
+            Self::Filter(_) | Self::Wavelet(_) => input,
             Self::RealPart => Space { parts: 1, ..input },
             Self::Promote => Space { parts: 2, ..input },
             Self::Gather(indices) => Space { len: indices.len(), ..input },

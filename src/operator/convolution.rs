@@ -1,9 +1,9 @@
-//! Convolution, as a product in the domain of a transform.
+//! Convolution: directly if the kernel is small, and otherwise as a product in the domain of a transform.
 //!
 //! The DFT makes a periodic convolution diagonal, and the DCT a reflecting one whose kernel is symmetric (Martucci,
 //! IEEE Trans. Signal Processing 42, 1994). Any other is periodic on a larger grid that holds the boundary's values.
 
-use super::chain::{Kernel, Stage};
+use super::chain::{Kernel, Stage, Tap};
 use super::grid::Grid;
 use super::places::{checked_len, places, reading, sparse_rows, text};
 use crate::array::{Array, Values, ensure_finite, root_mean_square};
@@ -26,6 +26,8 @@ named_enum! {
 
 /// Mirrored taps that differ by less than this share of the taps' size differ by rounding alone.
 const SYMMETRY_TOLERANCE: f64 = 1e-13;
+/// Up to this many taps that are not zero, adding them up is quicker than a pair of FFTs.
+const MOST_DIRECT_TAPS: usize = 300;
 /// The response, the tables of places and their copies on a back end, for each entry of the grid.
 const BYTES_PER_ENTRY: u128 = 128;
 
@@ -94,13 +96,37 @@ impl Convolution {
 
     /// Appends stages for columns of `parts` planes, which equal the convolution times the scale returned.
     pub fn lower(&self, parts: usize, stages: &mut Vec<Stage>) -> Result<f64> {
+        let taps = self.taps.values().iter().filter(|&tap| tap != Complex64::ZERO).count();
+        if (1..=MOST_DIRECT_TAPS).contains(&taps) && !self.is_complex() {
+            self.lower_directly(stages)
+        } else {
+            self.lower_by_transform(parts, stages)
+        }
+    }
+
+    /// On the grid with its margins, read as one line, each tap is at a fixed distance from its output.
+    fn lower_directly(&self, stages: &mut Vec<Stage>) -> Result<f64> {
+        let mut sides = self.taps.shape().to_vec();
+        sides.resize(self.shape.len(), 1);
+        let grid: Vec<usize> = self.shape.iter().zip(&sides).map(|(side, taps)| side + taps - 1).collect();
+        reserve_check(BYTES_PER_ENTRY * checked_len(&grid, "the signal with its margins")? as u128, "the convolution")?;
+        let values = self.taps.values();
+        let norm = root_mean_square(|| values.iter()) * (values.len() as f64).sqrt();
+        let offsets = places(&grid, &sides, |axis, index| Some(sides[axis] - 1 - index));
+        let taps = offsets.into_iter().zip(values.iter()).filter(|(_, tap)| tap.re != 0.0);
+        let taps = taps.map(|(offset, tap)| Tap { offset: offset as usize, weight: tap.re / norm });
+        stages.extend([self.extension(&grid), Stage::Filter(taps.collect()), self.cropping(&grid, |_| 0)]);
+        Ok(norm.recip())
+    }
+
+    fn lower_by_transform(&self, parts: usize, stages: &mut Vec<Stage>) -> Result<f64> {
         let response = self.response()?;
         let size = root_mean_square(|| response.iter());
         let scale = if size > 0.0 { size.recip() } else { 1.0 };
         let is_extended = self.eigenbasis().is_none();
         let is_promoted = parts == 1 && self.domain.kernel.is_fourier();
 
-        stages.extend(is_extended.then(|| self.extension()));
+        stages.extend(is_extended.then(|| self.extension(&self.domain.shape)));
         stages.extend(is_promoted.then_some(Stage::Promote));
         stages.extend(self.domain.stages());
         stages.push(if response.is_complex() {
@@ -111,7 +137,7 @@ impl Convolution {
         });
         stages.extend(self.domain.inverse().stages());
         stages.extend(is_promoted.then_some(Stage::RealPart));
-        stages.extend(is_extended.then(|| self.cropping()));
+        stages.extend(is_extended.then(|| self.cropping(&self.domain.shape, |axis| self.margin(axis))));
         Ok(scale)
     }
 
@@ -120,22 +146,23 @@ impl Convolution {
         self.taps.shape().get(axis).map_or(0, |taps| (taps - 1) / 2)
     }
 
-    /// From the signal to the larger grid.
-    fn extension(&self) -> Stage {
+    /// From the signal to a larger grid that starts with the margin.
+    fn extension(&self, grid: &[usize]) -> Stage {
         let source = |axis: usize, index: usize| {
             let (side, at) = (self.shape[axis] as i64, index as i64 - self.margin(axis) as i64);
-            if self.boundary == Boundary::Zero {
-                return (0..side).contains(&at).then_some(at as usize);
-            }
-            let at = at.rem_euclid(2 * side);
-            Some(at.min(2 * side - 1 - at) as usize)
+            let place = match self.boundary {
+                Boundary::Reflect => at.rem_euclid(2 * side).min((-1 - at).rem_euclid(2 * side)),
+                Boundary::Periodic => at.rem_euclid(side),
+                Boundary::Zero => at,
+            };
+            (0..side).contains(&place).then_some(place as usize)
         };
-        reading(self.len(), &places(&self.shape, &self.domain.shape, source))
+        reading(self.len(), &places(&self.shape, grid, source))
     }
 
-    fn cropping(&self) -> Stage {
-        let source = |axis, index| Some(index + self.margin(axis));
-        Stage::Gather(places(&self.domain.shape, &self.shape, source).into())
+    /// From a larger grid to its part that starts at `first(axis)`.
+    fn cropping(&self, grid: &[usize], first: impl Fn(usize) -> usize) -> Stage {
+        Stage::Gather(places(grid, &self.shape, |axis, index| Some(first(axis) + index)).into())
     }
 }
 

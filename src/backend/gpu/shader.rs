@@ -113,6 +113,7 @@ pub(super) enum Shader {
         planes: usize,
     },
     Segments,
+    Filter,
     Tiled,
     Sparse {
         complex: bool,
@@ -262,6 +263,7 @@ impl Shader {
                     .constant("ADJOINT", adjoint)
                     .size("PLANES", planes)
             }
+            Self::Filter => Source::new(3, 2, wgsl!("common/ports", "filter")),
             Self::Tiled => Source::new(3, 2, wgsl!("common/ports", "tiled")),
             Self::Segments => Source::new(2, 2, wgsl!("common/ports", "dense/segments")),
             Self::Sparse { complex } => {

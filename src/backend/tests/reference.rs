@@ -59,8 +59,8 @@ fn apply(stage: &Stage, direction: Direction, input: &[Complex64], len: usize) -
             (0..len).for_each(|at| add_entry(at % columns * rows + at / columns, at, Complex64::ONE));
         }
         Stage::Promote | Stage::RealPart => return input.to_vec(),
-        Stage::Tiled(_) | Stage::Sense(_) | Stage::Stack(_) => {
-            unreachable!("tests/library/imaging_operators.rs compares these with their definitions")
+        Stage::Filter(_) | Stage::Tiled(_) | Stage::Sense(_) | Stage::Stack(_) => {
+            unreachable!("these are tested through the operators that use them")
         }
         Stage::Dense { matrix, scale } => {
             for row in 0..matrix.rows {

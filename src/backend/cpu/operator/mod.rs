@@ -3,6 +3,7 @@
 mod batch;
 mod dense;
 mod diagonal;
+mod filter;
 mod gather;
 mod matrix_free;
 mod promote;
@@ -91,6 +92,7 @@ fn plan<T: Real>(stage: &Stage, input: Space) -> Result<Box<dyn Map<T>>> {
         Stage::Promote | Stage::RealPart => Box::new(promote::Promote { len: input.len }),
         Stage::Dense { matrix, scale } => Box::new(Dense::new(matrix, *scale, input)?),
         Stage::Sparse { matrix, scale } => Box::new(sparse::Sparse::new(matrix, *scale, input)?),
+        Stage::Filter(taps) => Box::new(filter::Filter::new(taps, input.len)),
         Stage::Tiled(matrix) => Box::new(tiled::Tiled::new(matrix, input)?),
         Stage::Sense(coils) => Box::new(sense::Sense::new(coils)),
         Stage::Stack(branches) => Box::new(stack::Stack::new(branches, input)?),

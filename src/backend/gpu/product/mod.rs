@@ -1,6 +1,7 @@
 //! Turns an operator's stages into the steps of its two products.
 
 mod dense;
+mod filter;
 mod gather;
 mod sparse;
 mod stack;
@@ -130,6 +131,7 @@ fn factors(queue: &mut Queue, chain: &Chain) -> Result<Vec<Factor>> {
             Stage::Dense { matrix, scale } => dense::plan(queue, matrix, *scale, space.parts)?,
             Stage::Sparse { matrix, scale } => sparse::plan(queue, matrix, *scale, space.parts)?,
             Stage::Wavelet(wavelet) => wavelet::plan(queue, wavelet, space)?,
+            Stage::Filter(taps) => filter::plan(queue, taps, space)?,
             Stage::Tiled(matrix) => tiled::plan(queue, matrix, space)?,
             Stage::Stack(branches) => {
                 let members = branches.iter().map(|branch| plan(queue, space, &branch.stages));

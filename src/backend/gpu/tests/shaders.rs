@@ -12,8 +12,15 @@ use std::path::{Path, PathBuf};
 
 /// Every kernel that the product can build. `scripts/gpu-counts` goes by this list too.
 fn variants() -> Vec<Shader> {
-    let mut all =
-        vec![Shader::Step, Shader::Condense, Shader::Statistics, Shader::Gather, Shader::Segments, Shader::Tiled];
+    let mut all = vec![
+        Shader::Step,
+        Shader::Condense,
+        Shader::Statistics,
+        Shader::Gather,
+        Shader::Segments,
+        Shader::Filter,
+        Shader::Tiled,
+    ];
     all.extend((1..=combine::MAX_BANKS).flat_map(|banks| [Shader::Combine { banks }, Shader::Fold { banks }]));
     for kernel in KINDS.map(|kind| kind.profile().kernel) {
         all.extend([1, observe::MAX_BANKS].map(|banks| Shader::Observe { kernel, banks }));
