@@ -25,9 +25,11 @@ fn operators(random: &mut Random) -> mamp::Result<Vec<Operator>> {
         mask.times(&centred)?,
         Operator::transform_along(Transform::Dct, &[5, 6, 7], &[0, 1, 2], false)?,
         Operator::convolution(&kernel, &shape, Boundary::Periodic)?,
+        Operator::convolution(&drawn(&[40, 9], false, random), &[50, 5], Boundary::Zero)?,
         Operator::convolution(&complex_kernel, &[8, 9, 3], Boundary::Zero)?,
         mask.times(&blur)?.times(&blur)?,
         centred.times(&blur)?,
+        centred.times(&Operator::convolution(&drawn(&[17, 19], false, random), &shape, Boundary::Periodic)?)?,
         Operator::blocks(&drawn(&[70, 81], false, random), &shape, &[9, 9])?,
         Operator::blocks(&drawn(&[3, 4], true, random), &shape, &[2, 2])?,
         Operator::sense(&drawn(&[3, 13, 18], true, random), &flags(13 * 18, random))?,
@@ -80,6 +82,10 @@ fn each_back_end_solves_the_normal_equations() {
 fn the_gpu_and_the_cpu_end_at_the_same_error() {
     let random = &mut Random::new(3);
     for a in operators(random).unwrap() {
+        // Random signs and a DCT spread each entry of x, as message passing needs.
+        let len = a.shape().1;
+        let signs = Operator::diagonal((0..len).map(|_| random.pick(&[-1.0, 1.0])).collect::<Vec<f64>>()).unwrap();
+        let a = a.times(&signs).unwrap().times(&Operator::transform(Transform::Dct, len).unwrap()).unwrap();
         let x = vector(&random.sparse(a.shape().1, 0.1, a.is_complex()));
         let clean = entries(&a.apply(&x).unwrap());
         let noise = 0.01 * power(&clean);
