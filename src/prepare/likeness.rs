@@ -61,7 +61,7 @@ pub(crate) fn of_alike_columns(operator: &Operator) -> Result<Option<f64>> {
     let mut squares = Squares::default();
     for (probe, overlaps) in (0..columns).step_by(stride).zip(overlaps.chunks_exact(parts * columns)) {
         for column in (0..columns).filter(|&column| column != probe) {
-            let overlap = entry(overlaps, columns, column) * (scale / matrix.size);
+            let overlap = entry(overlaps, columns, column) / (scale * matrix.size);
             squares.add(overlap.norm_sqr() / (spreads[probe] * spreads[column]));
         }
     }

@@ -91,7 +91,7 @@ impl Setup {
         };
         let (chain, scale) = problem.operator.product.lower(parts.signal)?;
         let mut matrix: Mat<f64> = Explicit::in_reals(&chain).matrix(&chain)?;
-        matrix *= faer::Scale(scale);
+        matrix *= faer::Scale(scale.recip());
         ensure!(matrix.norm_max() > 0.0, "the matrix is all zeros, so y says nothing about x");
         if model.parts == 2 && !is_complex_linear(&matrix) {
             model.parts = 1;
