@@ -42,6 +42,8 @@ pub(crate) struct Column {
     pub has_caught_up: bool,
     /// Whether the model has changed so much that the variances of earlier iterates cannot be compared with this one's.
     pub outdates_earlier: bool,
+    /// Whether its linear stage has given up on that.
+    pub has_stalled: bool,
     pub overflowed: bool,
     /// Products with A or Aᴴ so far, and how many it may take if that is limited.
     pub products: usize,

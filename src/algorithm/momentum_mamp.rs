@@ -22,15 +22,19 @@ pub(super) const RECORD: Record = Record {
     )
 };
 
-const MEMORY: Memory = Memory { rank: 24, damping_length: 5, reference: Reference::Newest, looks_ahead: true };
+const MEMORY: Memory = Memory { rank: 24, damping_length: 7, reference: Reference::Newest, looks_ahead: true };
 
 /// The share of Polyak's momentum that is used. All of it would be best only if z stood still.
 pub(super) const MOMENTUM_SHARE: f64 = 0.9;
 const CAUTIOUS_MOMENTUM_SHARE: f64 = 0.7;
+/// The step is sized for this many times the largest eigenvalue. At the very edge an error first grows for many steps,
+/// and a few isolated eigenvalues there do not average out.
+const MARGIN: f64 = 1.02;
 
 pub(super) fn heavy_ball_step(spectrum: &Spectrum, column: &Column, share: f64) -> Step {
     let rho = column.noise.variance / column.x_variance;
-    let (high, low) = (spectrum.max + rho, spectrum.min + rho);
+    let largest_node = spectrum.gauss().nodes.last().unwrap_or(&spectrum.max);
+    let (high, low) = (spectrum.max.max(MARGIN * largest_node) + rho, spectrum.min + rho);
     let momentum = share * ((high.sqrt() - low.sqrt()) / (high.sqrt() + low.sqrt())).powi(2);
     let size = 2.0 * (1.0 + momentum) / (high + low);
     Step { keep: 1.0 - size * rho, slope: -size, momentum, gain: size / column.x_variance }

@@ -3,6 +3,7 @@
 //! That estimate is linear in y, cannot diverge, and includes the prior's mean as the case of a zero variance.
 
 use super::evidence::STANDARD_ERRORS;
+use num_complex::Complex64;
 
 /// A posterior mean is no farther from the Gaussian estimate than x is. It may be this many times as far, in energy.
 const DISTANCE_ALLOWANCE: f64 = 2.0;
@@ -18,9 +19,25 @@ const FEWEST_SPARE: f64 = 8.0;
 pub(crate) struct HeldOut {
     pub estimate: Vec<f64>,
     pub gaussian: Vec<f64>,
+    /// With d the estimate less the Gaussian one, and d′ the same without a fold: Σ ⟨d, d′⟩ and Σ min(‖d‖², ‖d′‖²).
+    overlap: f64,
+    size: f64,
 }
 
 impl HeldOut {
+    /// Adds a fold's d′.
+    pub fn add_departure(&mut self, whole: &[Complex64], without_fold: &[Complex64]) {
+        let dot = |a: &[Complex64], b: &[Complex64]| a.iter().zip(b).map(|(a, b)| (a.conj() * b).re).sum::<f64>();
+        self.overlap += dot(whole, without_fold);
+        self.size += dot(whole, whole).min(dot(without_fold, without_fold));
+    }
+
+    /// d lessens the error only if over half of it lies along x. For posterior means ⟨d, d′⟩ = ‖d′‖², so what of d does
+    /// not come back without a fold is not x.
+    fn is_reproducible(&self) -> bool {
+        self.overlap >= 0.5 * self.size
+    }
+
     /// By how many standard errors the estimate does better. Each measurement has one vote between −1 and 1, since
     /// the rows of a real matrix can differ in size by decades.
     fn advantage(&self) -> f64 {
@@ -66,6 +83,8 @@ impl Comparison<'_> {
             Some("it fitted y worse")
         } else if is_far && advantage.is_none_or(|advantage| advantage < CLEAR) {
             Some("it was larger than y allows x to be")
+        } else if self.held_out.is_some_and(|held_out| !held_out.is_reproducible()) {
+            Some("it changed altogether when some measurements were held out")
         } else {
             advantage
                 .filter(|&advantage| advantage < least_advantage)

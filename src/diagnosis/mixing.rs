@@ -13,13 +13,35 @@ const MOST_KURTOSIS: f64 = 4.5;
 const STANDARD_ERRORS: f64 = 6.0;
 /// Below this share of the energy of AᴴAs, the columns are as good as orthogonal and the rest is rounding.
 const NEGLIGIBLE_CROSS_TALK: f64 = 1e-6;
+/// This share of the entries in use, the largest, are cut down to one size, so that a few do not drown the rest.
+const CLIPPED_SHARE: f64 = 0.05;
+/// In a basis it is this share of all, and smaller sizes are raised to this power. A picture's error is at its edges,
+/// which are few, and an estimate that has missed them is too smooth to show that they would not be mixed.
+const CLIPPED_SHARE_IN_BASIS: f64 = 0.02;
+const POWER_IN_BASIS: i32 = 4;
+/// That size is found among at most this many entries.
+const SAMPLED: usize = 1 << 14;
 
-/// s, for a posterior with these means and variances. The signs are the same for every column of a batch.
-pub(crate) fn probe<'a>(means: &'a [f64], variances: &'a [f64], seed: u64) -> impl Iterator<Item = f64> + 'a {
+/// s, for a posterior with these means and variances and the divergence α, so that about Nα entries are in use. The
+/// signs are the same for every column of a batch.
+pub(crate) fn probe<'a>(
+    means: &'a [f64],
+    variances: &'a [f64],
+    divergence: f64,
+    is_in_basis: bool,
+    seed: u64,
+) -> impl Iterator<Item = f64> + 'a {
+    let energies = means.iter().zip(variances).map(|(mean, variance)| mean * mean + variance);
+    // An odd stride does not fall in step with the rows of a picture.
+    let mut sample: Vec<f64> = energies.clone().step_by((means.len() / SAMPLED) | 1).collect();
+    let (share, power) =
+        if is_in_basis { (CLIPPED_SHARE_IN_BASIS, POWER_IN_BASIS) } else { (CLIPPED_SHARE * divergence, 1) };
+    let clipped = ((share * sample.len() as f64) as usize).min(sample.len() - 1);
+    let most = sample.select_nth_unstable_by(clipped, |a, b| b.total_cmp(a)).1.max(f64::MIN_POSITIVE);
     let (mut random, mut bits) = (generator(seed, Stream::Mixing), 0);
-    means.iter().zip(variances).enumerate().map(move |(at, (mean, variance))| {
+    energies.enumerate().map(move |(at, energy)| {
         bits = if at % 64 == 0 { rand::Rng::next_u64(&mut random) } else { bits >> 1 };
-        (mean * mean + variance).sqrt() * (1.0 - 2.0 * (bits & 1) as f64)
+        (energy / most).min(1.0).sqrt().powi(power) * (1.0 - 2.0 * (bits & 1) as f64)
     })
 }
 

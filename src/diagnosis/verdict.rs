@@ -11,6 +11,8 @@ pub(crate) struct Verdict {
     pub status: Status,
     /// Whether the theory behind the predicted error holds. If not, a warning says why.
     pub calibrated: bool,
+    /// Whether the problem itself is outside the theory, however the iteration went.
+    pub is_outside_theory: bool,
     pub warnings: Vec<String>,
     /// How far the evidence is from the model: at most 1 if it agrees. It ranks attempts that all failed.
     pub misfit: f64,
@@ -50,7 +52,8 @@ pub(crate) fn judge(case: &Case<'_>) -> Verdict {
     };
     let has_failed = matches!(status, Status::Unreliable | Status::Overflow);
     let objection = objection(case).filter(|_| !case.is_silent);
-    let calibrated = !has_failed && objection.is_none();
+    let is_outside_theory = objection.is_some();
+    let calibrated = !has_failed && !is_outside_theory;
     warnings.extend(objection);
     let noise = case.state.noise.variance;
     let suspected_noise =
@@ -58,6 +61,7 @@ pub(crate) fn judge(case: &Case<'_>) -> Verdict {
     Verdict {
         status,
         calibrated,
+        is_outside_theory,
         warnings,
         misfit,
         least_error: error_floor::least_error(case, uncertain),

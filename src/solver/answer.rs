@@ -42,6 +42,7 @@ pub(super) struct Answer {
     /// The products of the attempt that gave it, where the report counts those of all.
     products: usize,
     pub misfit: f64,
+    pub is_outside_theory: bool,
     /// Whether the noise that was learned is too low for the precision used.
     pub needs_double: bool,
     /// As in the verdict, in the caller's units.
@@ -245,7 +246,7 @@ impl Answer {
         let outlier_probability = findings.map(|findings| findings.add_to(&mut report)).unwrap_or_default();
         let suspected_noise =
             verdict.suspected_noise.filter(|_| side.readings.is_none()).map(|noise| noise * side.noise_unit);
-        let (strategy, misfit) = (run.strategy, verdict.misfit);
+        let (strategy, misfit, is_outside_theory) = (run.strategy, verdict.misfit, verdict.is_outside_theory);
         Ok(Self {
             x,
             variances,
@@ -256,6 +257,7 @@ impl Answer {
             strategy,
             products,
             misfit,
+            is_outside_theory,
             needs_double,
             suspected_noise,
         })
@@ -273,6 +275,7 @@ impl Answer {
             products: report.products,
             report,
             misfit: 0.0,
+            is_outside_theory: false,
             needs_double: false,
             suspected_noise: None,
         }

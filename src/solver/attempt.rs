@@ -146,9 +146,10 @@ fn look_through_operator(
         return Ok(1);
     }
     let reals = run.system.signal().reals();
+    let is_in_basis = run.system.layout.bands.len() > 2;
     let mut probes = Vec::with_capacity(posteriors.len() * reals);
-    for Posterior { means, variances, .. } in &*posteriors {
-        probes.extend(mixing::probe(means, variances, run.options.seed));
+    for Posterior { means, variances, evidence, .. } in &*posteriors {
+        probes.extend(mixing::probe(means, variances, evidence.divergence, is_in_basis, run.options.seed));
     }
     let weights: Vec<&[f64]> = sides.iter().filter_map(|side| Some(&side.readings.as_ref()?.weights[..])).collect();
     let kurtoses = driver::cross_talk(backend, vectors, &probes, &weights, reals)?;

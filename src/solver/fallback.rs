@@ -165,6 +165,13 @@ impl Account {
 }
 
 impl Fallback {
+    /// Outside the theory, another way of approaching VAMP's linear stage would take many products and mend nothing.
+    fn strategy_in(&self, now: &Situation<'_>) -> Option<Strategy> {
+        let approaches_vamp =
+            |strategy: &Strategy| strategy.record().has_memory || strategy.algorithm == Algorithm::CgVamp;
+        (self.strategy)(now).filter(|strategy| !(now.best.is_outside_theory && approaches_vamp(strategy)))
+    }
+
     fn apply(
         &self,
         session: &mut Session<'_, '_>,
@@ -181,8 +188,8 @@ impl Fallback {
             let status = best.report.status;
             let has_failed = status == Status::Unreliable || (status == Status::IterationLimit && is_limit_ours);
             let situation = Situation { choice, is_noise_stated, is_filter, has_failed, best };
-            let strategy = (self.strategy)(&situation)?;
-            let is_last = later.iter().all(|fallback| (fallback.strategy)(&situation).is_none());
+            let strategy = self.strategy_in(&situation)?;
+            let is_last = later.iter().all(|fallback| fallback.strategy_in(&situation).is_none());
             let budget = account.budget.share(if is_last { 1.0 } else { SHARE_OF_BUDGET });
             let limit = budget.limit(choice, strategy, account.setup(choice, strategy))?;
             let least_noise = if strategy.noise == NoiseRule::HeldUp { held_noise(best) } else { 0.0 };

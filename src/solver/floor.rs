@@ -16,6 +16,7 @@ use crate::operator::Operator;
 use crate::prior::Prior;
 use crate::prior::family::gaussian::Gaussian;
 use crate::problem::Problem;
+use num_complex::Complex64;
 
 /// The share of the budget that the Gaussian estimate may take. What is left of it goes to held-out measurements.
 const GAUSSIAN_SHARE: f64 = 1.0 / 3.0;
@@ -102,11 +103,13 @@ impl Floor {
             real_signal: session.plan.parts.signal == 1,
             ..stated.clone()
         };
-        let algorithm = if choice.is_svd_cheap { Algorithm::Vamp } else { Algorithm::MomentumMamp };
+        // Conjugate gradients improve at every step, so they can be cut short. Momentum overshoots first.
+        let algorithm = if choice.is_svd_cheap { Algorithm::Vamp } else { Algorithm::WsCgVamp };
         Self { problem, strategy: Strategy::plain(algorithm) }
     }
 
-    /// Solves both ways without each fold, for the columns whose budget allows it.
+    /// Solves both ways without the first fold, within the limit of each case, and without further ones while a
+    /// column's budget allows it.
     fn hold_out(
         &self,
         session: &mut Session<'_, '_>,
@@ -115,11 +118,11 @@ impl Floor {
         suspects: &mut [Suspect],
     ) -> Result<()> {
         let (problem, operator) = (session.problem, &self.problem.operator);
-        for fold in held_out::folds(operator.shape().0, session.options.seed) {
+        for (done, fold) in held_out::folds(operator.shape().0, session.options.seed).iter().enumerate() {
             let takes_part = |suspect: &mut Suspect| {
                 let answer = &answers[suspect.column];
                 let cost = answer.cost(choice).with_svd(choice, answer.strategy).plus(suspect.gaussian.cost(choice));
-                let takes_part = !answer.report.calibrated && suspect.budget.covers(cost);
+                let takes_part = !answer.report.calibrated && (done == 0 || suspect.budget.covers(cost));
                 suspect.budget.spend(if takes_part { cost } else { Cost::default() });
                 takes_part
             };
@@ -129,18 +132,23 @@ impl Floor {
                 let strategy = answers[first.column].strategy;
                 let group: Vec<_> = waiting.extract_if(.., |it| answers[it.column].strategy == strategy).collect();
                 let cases: Vec<&Case> = group.iter().map(|suspect| &suspect.case).collect();
-                let both = fold
-                    .errors(session, problem, operator, strategy, &cases)
-                    .and_then(|own| Ok((own, fold.errors(session, &self.problem, operator, self.strategy, &cases)?)));
+                let both = fold.solve_without(session, problem, operator, strategy, &cases).and_then(|own| {
+                    Ok((own, fold.solve_without(session, &self.problem, operator, self.strategy, &cases)?))
+                });
                 let (own, gaussian) = match both {
                     // The rows that are left may not make a problem, as when they are all zero.
                     Err(Error::InvalidInput(_)) => continue,
                     both => both?,
                 };
                 for ((suspect, own), gaussian) in group.into_iter().zip(own).zip(gaussian) {
-                    suspect.held_out.estimate.extend(own.0);
-                    suspect.held_out.gaussian.extend(gaussian.0);
-                    answers[suspect.column].report.products += own.1 + gaussian.1;
+                    let answer = &mut answers[suspect.column];
+                    let less =
+                        |a: &[Complex64], b: &[Complex64]| a.iter().zip(b).map(|(a, b)| a - b).collect::<Vec<_>>();
+                    let departure = less(&entries(answer), &entries(&suspect.gaussian));
+                    suspect.held_out.add_departure(&departure, &less(&own.x, &gaussian.x));
+                    suspect.held_out.estimate.extend(own.errors);
+                    suspect.held_out.gaussian.extend(gaussian.errors);
+                    answer.report.products += own.products + gaussian.products;
                 }
             }
         }

@@ -42,26 +42,34 @@ pub(super) fn folds(rows: usize, seed: u64) -> Vec<Fold> {
     (0..WANTED.div_ceil(size).min(MOST_FOLDS)).map(fold).collect()
 }
 
+/// An estimate that was found without a fold, and its squared errors on that fold.
+pub(super) struct Refit {
+    pub x: Vec<Complex64>,
+    pub errors: Vec<f64>,
+    pub products: usize,
+}
+
 impl Fold {
-    /// For each case, the squared errors with which a solve without this fold predicts it, and that solve's products.
-    /// `operator` is A on the caller's x.
-    pub fn errors(
+    /// Solves each case without this fold. `operator` is A on the caller's x.
+    pub fn solve_without(
         &self,
         session: &mut Session<'_, '_>,
         problem: &Problem,
         operator: &Operator,
         strategy: Strategy,
         cases: &[&Case],
-    ) -> Result<Vec<(Vec<f64>, usize)>> {
+    ) -> Result<Vec<Refit>> {
         let pick = |values: &[Complex64], rows: &[usize]| rows.iter().map(|&row| values[row]).collect::<Vec<_>>();
         let fewer = Problem { operator: problem.operator.with_rows(&self.kept)?, eigenvalues: None, ..problem.clone() };
         let shortened: Vec<Case> =
             cases.iter().map(|case| Case { y: pick(&case.y, &self.kept), limit: case.limit }).collect();
-        let errors = |(answer, case): (Answer, &&Case)| {
-            let predicted = pick(&product(operator, &entries(&answer), false)?, &self.held);
-            Ok((squared_errors(&predicted, &pick(&case.y, &self.held)).collect(), answer.report.products + 1))
+        let refit = |(answer, case): (Answer, &&Case)| {
+            let x = entries(&answer);
+            let predicted = pick(&product(operator, &x, false)?, &self.held);
+            let errors = squared_errors(&predicted, &pick(&case.y, &self.held)).collect();
+            Ok(Refit { x, errors, products: answer.report.products + 1 })
         };
-        trial::solve(session, Some(&fewer), strategy, &shortened)?.into_iter().zip(cases).map(errors).collect()
+        trial::solve(session, Some(&fewer), strategy, &shortened)?.into_iter().zip(cases).map(refit).collect()
     }
 }
 

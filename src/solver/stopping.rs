@@ -104,7 +104,7 @@ impl Monitor {
             self.milestone = (progress, done);
         }
         let is_decided = !self.is_learning && done > 1 && variance + movement <= DECIDED * r_variance;
-        let is_stalled = done - self.milestone.1 > (self.milestone.1 / 2).max(PATIENCE);
+        let is_stalled = column.has_stalled || done - self.milestone.1 > (self.milestone.1 / 2).max(PATIENCE);
         let ending = if (is_settled || is_decided) && keep {
             Some(Ending::Settled)
         } else {

@@ -35,7 +35,8 @@ pub(super) fn solve(
     let mut plan = problem.map(|problem| Plan::new(problem, parts, strategy.record().runs_on_host())).transpose()?;
     let strategy = match problem.zip(plan.as_ref()) {
         Some((problem, plan)) if has_lost_svd(session, problem, plan) && strategy.record().needs != Needs::Products => {
-            Strategy { algorithm: Algorithm::MomentumMamp, ..strategy }
+            let is_gaussian = problem.prior.profile().is_gaussian;
+            Strategy { algorithm: if is_gaussian { Algorithm::WsCgVamp } else { Algorithm::MomentumMamp }, ..strategy }
         }
         _ => strategy,
     };

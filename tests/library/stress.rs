@@ -1,10 +1,14 @@
-//! Seeded random problems of every kind, a third of them unrecoverable or outside the theory.
+//! Seeded random problems of every kind: inside the theory, wrongly described, and shaped as real ones are.
 //!
 //! `cargo test --test library a_thousand_problems -- --ignored --nocapture` runs all of them and prints the table in
 //! `docs/reliability.md`. With `MAMP_STRESS_VERBOSE=1` it prints every problem too.
 
+mod dense;
+mod real;
+mod structured;
+
 use crate::support::{Case, Family, Matrix, Random, db, entries, power, vector};
-use mamp::{Algorithm, Complex64, Operator, Prior, Report, StateEvolution, Status, Transform};
+use mamp::{Algorithm, Complex64, Operator, Prior, Report, SolverBuilder, StateEvolution, Status, Transform};
 use std::collections::BTreeMap;
 
 /// Each prior, and whether it is complex or real by its nature.
@@ -69,7 +73,14 @@ enum Kind {
     WrongNoise,
     WrongPrior,
     ImpulsiveNoise,
+    /// Shaped as a real problem is, with nothing stated.
+    Structured(structured::Shape),
 }
+
+/// The sampling allowances are exceeded by chance with a probability of at most e^−TAIL.
+const TAIL: f64 = 9.0;
+/// How many wrong symbols may come from one error event that is too rare to show in the predicted MSE.
+const BURST: f64 = 2.0;
 
 struct Trial {
     kind: Kind,
@@ -79,28 +90,91 @@ struct Trial {
     is_in_theory: bool,
     /// Whether the MSE is within 3 dB of what state evolution promises under the true model.
     is_good: bool,
+    /// The most that the MSE can be by chance, over the predicted one.
+    sampling_allowance: f64,
+    /// With a dense x and M ≤ N, any y fits any σ². The error then grows with the noise, by as much as that was
+    /// understated.
+    hidden_noise: f64,
+    /// The MSE of x = 0.
+    trivial_mse: f64,
     report: Report,
 }
 
 impl Trial {
-    /// By how many dB the true MSE exceeds the predicted one.
+    /// Solves a case, under the prior that the builder has. What is known only to its maker is left neutral.
+    fn new(kind: Kind, case: &Case, builder: SolverBuilder, prior: &Prior) -> Self {
+        let solution = case.solve(builder.threads(1));
+        let (report, variances) = (solution.report.clone(), entries(&solution.variance));
+        let scalars = report.trace.iter().flat_map(|point| [Some(point.predicted_mse), point.mse]).flatten();
+        let scalars = scalars.chain([report.predicted_mse, report.noise_variance]).map(Complex64::from);
+        let arrays = [Some(solution.x), Some(solution.variance), solution.llrs].into_iter().flatten();
+        assert!(arrays.flat_map(|array| entries(&array)).chain(scalars).all(|number| number.is_finite()), "{report:?}");
+
+        // Laurent and Massart's bound on a weighted χ², and for symbols a burst of errors between neighbours.
+        let values = prior.parameters().into_iter().find(|parameter| parameter.0 == "values").map(|values| values.1);
+        let points = prior.constellation().or(values).unwrap_or_default();
+        let gap = |at: usize| {
+            let others = points.iter().filter(|&&other| other != points[at]);
+            others.map(|other| (other - points[at]).norm_sqr()).fold(f64::INFINITY, f64::min)
+        };
+        let burst = BURST * (0..points.len()).map(gap).fold(0.0, f64::max);
+        let (n, largest) = (variances.len(), variances.iter().map(|variance| variance.re).fold(0.0, f64::max));
+        let chance = 2.0 * (TAIL * power(&variances) * n as f64).sqrt() + 2.0 * TAIL * largest + burst;
+        Self {
+            kind,
+            n,
+            is_continuous: points.is_empty(),
+            is_in_theory: false,
+            is_good: false,
+            sampling_allowance: 1.0 + chance / (n as f64 * report.predicted_mse).max(f64::MIN_POSITIVE),
+            hidden_noise: 1.0,
+            trivial_mse: power(&case.x),
+            report,
+        }
+    }
+
+    /// By how many dB the true MSE exceeds the predicted one, beyond what chance or a hidden noise explains. A long
+    /// signal under a continuous prior gets no allowance for chance.
     fn excess(&self) -> f64 {
-        db(self.report.mse.unwrap() / self.report.predicted_mse)
+        let chance = if self.is_continuous && self.n >= 512 { 1.0 } else { self.sampling_allowance };
+        db(self.report.mse.unwrap() / (self.report.predicted_mse * chance * self.hidden_noise))
     }
 
-    /// Whether the solver was told a wrong σ² that y cannot contradict, and warned that it could not check it.
-    fn is_misled(&self) -> bool {
-        matches!(self.kind, Kind::WrongNoise | Kind::ImpulsiveNoise)
-            && self.report.warnings.iter().any(|warning| warning.contains("cannot be checked"))
-            && self.excess() > 6.0
-    }
-
+    /// Whether the result asks to be believed. The long random problems are judged even if it says not to.
     fn is_judged(&self) -> bool {
-        self.report.status == Status::Converged && self.is_continuous && self.n >= 512 && !self.is_misled()
+        let is_long_and_random = self.is_continuous && self.n >= 512 && !matches!(self.kind, Kind::Structured(_));
+        self.report.status == Status::Converged && (self.report.calibrated || is_long_and_random)
     }
 
     fn is_silently_wrong(&self) -> bool {
         self.is_judged() && self.excess() > if self.n >= 16384 && self.is_in_theory { 1.5 } else { 6.0 }
+    }
+
+    /// By over 1 dB, which is more than chance gives a long signal.
+    fn is_worse_than_trivial(&self) -> bool {
+        self.n >= 512 && db(self.report.mse.unwrap() / self.trivial_mse) > 1.0
+    }
+
+    /// A line about it, if it went wrong or `MAMP_STRESS_VERBOSE` is set.
+    fn print(&self, seed: u64, problem: &str) {
+        let Report { status, calibrated, algorithm, products, warnings, .. } = &self.report;
+        let flags = [
+            (self.is_silently_wrong(), "WRONG "),
+            (self.is_worse_than_trivial(), "WORSE "),
+            (self.is_good && *status == Status::Unreliable, "ALARM "),
+            (self.is_in_theory && !calibrated, "UNCALIBRATED "),
+        ];
+        let flags: String = flags.iter().filter(|flag| flag.0).map(|flag| flag.1).collect();
+        if !flags.is_empty() || std::env::var_os("MAMP_STRESS_VERBOSE").is_some() {
+            let (error, relative) = (self.report.mse.unwrap(), self.report.mse.unwrap() / self.trivial_mse);
+            println!(
+                "{seed} {flags}{:?} {problem}: {algorithm} {status} in {products} products, calibrated: {calibrated}, \
+                 {:.1} dB ({:+.1} over its prediction) {warnings:?}",
+                self.kind,
+                db(relative),
+                db(error / self.report.predicted_mse),
+            );
+        }
     }
 }
 
@@ -163,9 +237,15 @@ fn trial(seed: u64) -> Trial {
     let stated = case.blind(Algorithm::Auto).prior(prior.clone()).noise_variance(noise);
     let others: Vec<_> =
         PRIORS.iter().filter(|other| other.0 != text && other.1.is_none_or(|fixed| fixed == complex)).collect();
+    let mut understated = if kind == Kind::ImpulsiveNoise { 1.0 + 0.01 * 100.0 * 100.0 } else { 1.0 };
+    let is_dense_and_continuous = matches!(prior.name(), "gaussian" | "laplace");
     let (builder, used) = match kind {
         Kind::Learned => (case.blind(Algorithm::Auto), Prior::default()),
-        Kind::WrongNoise => (stated.noise_variance(noise * random.pick(&[0.01, 0.1, 10.0, 100.0])), prior),
+        Kind::WrongNoise => {
+            let factor = random.pick(&[0.01, 0.1, 10.0, 100.0f64]);
+            understated = factor.recip().max(1.0);
+            (stated.noise_variance(noise * factor), prior)
+        }
         Kind::WrongPrior => {
             let wrong: Prior = random.pick(&others).0.parse().unwrap();
             (stated.prior(wrong.clone()), wrong)
@@ -175,42 +255,13 @@ fn trial(seed: u64) -> Trial {
     // Half of the problems are kept from the SVD, as large ones would be.
     let spectrum =
         if n >= 512 && random.uniform() < 0.5 { mamp::SpectrumMethod::Estimate } else { mamp::SpectrumMethod::Auto };
-    let solution = case.solve(builder.spectrum(spectrum).threads(1));
-    let report = solution.report.clone();
-    let scalars = report.trace.iter().flat_map(|point| [point.predicted_mse, point.mse.unwrap()]);
-    let scalars = scalars.chain([report.predicted_mse, report.noise_variance]).map(Complex64::from);
-    let arrays = [Some(solution.x), Some(solution.variance), solution.llrs]
-        .into_iter()
-        .flatten()
-        .flat_map(|array| entries(&array));
-    assert!(arrays.chain(scalars).all(|number| number.is_finite()), "seed {seed}");
-
-    let trial = Trial {
-        kind,
-        n,
-        is_continuous: used.constellation().is_none() && used.name() != "discrete",
-        is_in_theory: matches!(kind, Kind::Stated | Kind::Learned | Kind::TooFewMeasurements) && family.is_none(),
-        is_good: report.mse.unwrap() <= 2.0 * promised.max(1e-14 * power(&case.x)),
-        report,
-    };
-    if std::env::var_os("MAMP_STRESS_VERBOSE").is_some() {
-        let Report { status, algorithm, iterations, warnings, .. } = &trial.report;
-        let flags = [
-            (trial.is_silently_wrong(), "WRONG "),
-            (trial.is_good && *status == Status::Unreliable, "ALARM "),
-            (trial.is_good, "good"),
-        ];
-        println!(
-            "{seed} {} {kind:?} {family:?} {shape:?} complex={complex} κ={kappa} {snr_db:.0} dB {text} {spectrum}: {algorithm} {status} in {iterations}, \
-             {:.1} dB ({:+.1} over its prediction, {:.1} promised), noise {:+.1} dB, {:.1} s {warnings:?}",
-            flags.iter().filter(|flag| flag.0).map(|flag| flag.1).collect::<String>(),
-            db(trial.report.mse.unwrap()),
-            trial.excess(),
-            db(promised),
-            db(trial.report.noise_variance / noise),
-            solution.setup_seconds + solution.solve_seconds,
-        );
+    let mut trial = Trial::new(kind, &case, builder.spectrum(spectrum), &used);
+    trial.is_in_theory = matches!(kind, Kind::Stated | Kind::Learned | Kind::TooFewMeasurements) && family.is_none();
+    trial.is_good = trial.report.mse.unwrap() <= 2.0 * promised.max(1e-14 * power(&case.x));
+    if is_dense_and_continuous && shape.0 <= n {
+        trial.hidden_noise = understated;
     }
+    trial.print(seed, &format!("{family:?} {shape:?} complex={complex} κ={kappa} {snr_db:.0} dB {text} {spectrum}"));
     trial
 }
 
@@ -222,35 +273,44 @@ fn table(trials: &[Trial]) {
             .for_each(|name| kinds.entry(name).or_default().push(trial));
     }
     println!(
-        "| problems | runs | converged | iteration-limit | unreliable | good | good but unreliable | misled | silently wrong | worst excess |"
+        "| problems | runs | converged | calibrated too | fell back | good | good but unreliable | worse than x = 0 \
+         | silently wrong | worst excess |"
     );
     for (name, trials) in kinds {
-        let count = |holds: &dyn Fn(&Trial) -> bool| trials.iter().filter(|trial| holds(trial)).count();
-        let [converged, limit, unreliable] =
-            [Status::Converged, Status::IterationLimit, Status::Unreliable].map(|s| count(&|t| t.report.status == s));
-        let (good, alarms) = (count(&|t| t.is_good), count(&|t| t.is_good && t.report.status == Status::Unreliable));
+        let tests: [fn(&Trial) -> bool; 7] = [
+            |trial| trial.report.status == Status::Converged,
+            |trial| trial.report.status == Status::Converged && trial.report.calibrated,
+            |trial| trial.report.notes.iter().any(|note| note.contains("took its place")),
+            |trial| trial.is_good,
+            |trial| trial.is_good && trial.report.status == Status::Unreliable,
+            Trial::is_worse_than_trivial,
+            Trial::is_silently_wrong,
+        ];
+        let counts = tests.map(|holds| trials.iter().filter(|trial| holds(trial)).count().to_string());
         let worst = trials.iter().filter(|trial| trial.is_judged()).map(|trial| trial.excess()).fold(0.0, f64::max);
-        let (misled, wrong) = (count(&Trial::is_misled), count(&Trial::is_silently_wrong));
-        println!(
-            "| {name} | {} | {converged} | {limit} | {unreliable} | {good} | {alarms} | {misled} | {wrong} | {worst:.1} dB |",
-            trials.len()
-        );
+        println!("| {name} | {} | {} | {worst:.1} dB |", trials.len(), counts.join(" | "));
     }
 }
 
-fn run(seeds: std::ops::Range<u64>) {
+/// A random problem for each seed, and a structured one for every `stride` seeds.
+fn run(seeds: std::ops::Range<u64>, stride: u64) {
     use rayon::prelude::*;
-    let trials: Vec<Trial> = seeds.into_par_iter().map(trial).collect();
+    let structured = (seeds.start / stride..seeds.end / stride).into_par_iter().map(structured::trial);
+    let trials: Vec<Trial> = seeds.clone().into_par_iter().map(trial).chain(structured).collect();
     table(&trials);
-    assert_eq!(trials.iter().filter(|trial| trial.is_silently_wrong()).count(), 0);
-    let good: Vec<&Trial> = trials.iter().filter(|trial| trial.is_good).collect();
-    assert!(2 * good.len() > trials.len());
-    assert!(50 * good.iter().filter(|trial| trial.report.status == Status::Unreliable).count() < good.len());
+    let count = |holds: &dyn Fn(&Trial) -> bool| trials.iter().filter(|trial| holds(trial)).count();
+    let (in_theory, uncalibrated) = (count(&|t| t.is_in_theory), count(&|t| t.is_in_theory && !t.report.calibrated));
+    println!("{uncalibrated} of the {in_theory} problems inside the theory are not calibrated");
+    assert_eq!((count(&Trial::is_silently_wrong), count(&Trial::is_worse_than_trivial)), (0, 0));
+    assert!(2 * count(&Trial::is_judged) > trials.len() && 50 * uncalibrated < in_theory);
+    let good = count(&|trial| trial.is_good);
+    assert!(2 * good > seeds.count());
+    assert!(50 * count(&|trial| trial.is_good && trial.report.status == Status::Unreliable) < good);
 }
 
 #[test]
 fn a_quick_slice() {
-    run(0..45);
+    run(0..45, 3);
 }
 
 #[test]
@@ -274,5 +334,5 @@ fn a_constellation_under_correlated_columns_gets_a_warning() {
 #[ignore = "takes minutes"]
 fn a_thousand_problems() {
     let first = std::env::var("MAMP_STRESS_SEED").map_or(0, |seed| seed.parse().unwrap());
-    run(first..first + std::env::var("MAMP_STRESS_PROBLEMS").map_or(1002, |count| count.parse().unwrap()));
+    run(first..first + std::env::var("MAMP_STRESS_PROBLEMS").map_or(1002, |count| count.parse().unwrap()), 3);
 }

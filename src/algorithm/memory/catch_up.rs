@@ -23,10 +23,11 @@ const RANGE: f64 = 0.9;
 const ENTRY: f64 = 0.45;
 /// r may fall short of an exact one by this share of what that has gained since the last iteration, so the denoiser
 /// is called once it has most of what there is to be had. As a share of the exact variance, that stays within these.
-const SHORTFALL: f64 = 0.3;
+const SHORTFALL: f64 = 0.07;
 const LEAST_EXCESS: f64 = 2e-4;
 const MOST_EXCESS: f64 = 0.3;
-/// In one cycle.
+/// In one iteration. Beyond this the nodes no longer follow the polynomials, and a column that needs more in two
+/// iterations in a row has stalled.
 const MOST_STEPS: usize = 1024;
 
 #[derive(Clone)]
@@ -35,6 +36,8 @@ struct Plan {
     lag: Lag,
     /// The last step of the cycle in progress.
     step: Option<Step>,
+    /// The steps of this iteration so far.
+    steps: usize,
     /// The squared distance of r from an exact one.
     excess: f64,
     /// An exact r's variance in the iteration before.
@@ -46,7 +49,7 @@ impl Plan {
     fn is_behind(&self, column: &Column, spectrum: &Spectrum) -> bool {
         let exact = column.lmmse_variance(spectrum);
         let allowed = (SHORTFALL * (self.previous_variance - exact)).max(LEAST_EXCESS * exact).min(MOST_EXCESS * exact);
-        self.excess > allowed && !column.is_over_budget()
+        self.excess > allowed && self.steps < MOST_STEPS && !column.is_over_budget()
     }
 
     fn apply(&mut self, step: Step, ledger: &mut Ledger, spectrum: &Spectrum) {
@@ -71,6 +74,7 @@ impl CatchUp {
             is_on: false,
             lag: Lag::new(setup.spectrum.gauss()),
             step: None,
+            steps: 0,
             excess: 0.0,
             previous_variance: f64::INFINITY,
             relaxation: Relaxation::new(setup.damping_share),
@@ -102,7 +106,8 @@ impl CatchUp {
         if let Some(z) = descent.residual() {
             batch.residual(x, z);
         }
-        self.cycle(batch, descent, ledgers, x, true)?;
+        self.plans.iter_mut().for_each(|plan| plan.steps = 0);
+        self.cycle(batch, descent, ledgers, x)?;
         if batch.measures_variance() {
             batch.active().for_each(|(_, column)| column.predicted_x_variance = column.x_variance);
             let energies = Energies::queue(batch, descent.u(), descent.back_projection());
@@ -115,12 +120,14 @@ impl CatchUp {
                     column.x_variance = fit.variance;
                 },
             );
-            self.cycle(batch, descent, ledgers, x, false)?;
+            self.cycle(batch, descent, ledgers, x)?;
         }
         for (at, column) in batch.active() {
             let (plan, exact) = (&mut self.plans[at], column.lmmse_variance(spectrum));
             column.r_variance = exact + plan.excess;
+            let was_behind = !column.has_caught_up && plan.previous_variance.is_finite();
             column.has_caught_up = plan.excess <= MOST_EXCESS * exact;
+            column.has_stalled = was_behind && !column.has_caught_up;
             plan.previous_variance = exact;
         }
         Ok(())
@@ -133,18 +140,17 @@ impl CatchUp {
         descent: &mut dyn Descent,
         ledgers: &mut [Ledger],
         x: Vector,
-        is_new_x: bool,
     ) -> Result<()> {
         let (Self { plans, flags: is_behind }, spectrum) = (self, batch.shared.spectrum);
         plans.iter_mut().for_each(|plan| plan.step = None);
-        for pair in 0..=MOST_STEPS / 2 {
+        loop {
             is_behind.fill(false);
             for (at, column) in batch.active() {
                 plans[at].update_excess(column, &ledgers[at], spectrum);
-                is_behind[at] = (is_new_x && pair == 0) || plans[at].is_behind(column, spectrum);
+                is_behind[at] = plans[at].steps == 0 || plans[at].is_behind(column, spectrum);
             }
-            if pair == MOST_STEPS / 2 || !is_behind.contains(&true) {
-                break;
+            if !is_behind.contains(&true) {
+                return Ok(());
             }
             batch.only(
                 |at| is_behind[at],
@@ -153,7 +159,7 @@ impl CatchUp {
                         for (at, column) in batch.active() {
                             let step =
                                 chebyshev_step(spectrum, column.noise.variance, column.x_variance, plans[at].step);
-                            plans[at].step = Some(step);
+                            (plans[at].step, plans[at].steps) = (Some(step), plans[at].steps + 1);
                             plans[at].apply(step, &mut ledgers[at], spectrum);
                         }
                         descent.take(batch, x, &|at, _| plans[at].step.unwrap_or_default());
@@ -162,7 +168,6 @@ impl CatchUp {
                 },
             )?;
         }
-        Ok(())
     }
 
     /// Decides which columns catch up with the next estimate. Those that do or did lose their momentum, and those
