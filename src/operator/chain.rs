@@ -140,6 +140,14 @@ impl Wavelet {
 }
 
 impl Stage {
+    /// The stage itself, or for a stack those that it holds.
+    pub fn leaves(&self) -> Vec<&Self> {
+        match self {
+            Self::Stack(branches) => branches.iter().flat_map(|branch| &branch.stages).flat_map(Self::leaves).collect(),
+            stage => vec![stage],
+        }
+    }
+
     pub fn is_complex(&self) -> bool {
         match self {
             Self::Transform { kernel, .. } => kernel.is_fourier(),
@@ -147,7 +155,7 @@ impl Stage {
             Self::Sparse { matrix, .. } => matrix.values.is_complex(),
             Self::MatrixFree { operator, .. } => matches!(operator, MatrixFree::Complex(_)),
             Self::Sense(_) => true,
-            Self::Stack(branches) => branches.iter().flat_map(|branch| &branch.stages).any(Self::is_complex),
+            Self::Stack(_) => self.leaves().into_iter().any(Self::is_complex),
             Self::Gather(_) | Self::Transpose { .. } | Self::Diagonal(_) | Self::Promote | Self::RealPart => false,
             Self::Filter(_) | Self::Tiled(_) | Self::Wavelet(_) => false,
         }

@@ -225,12 +225,13 @@ impl System {
         let cost = |stage: &Stage| match stage {
             Stage::Dense { matrix, .. } => (matrix.rows * matrix.columns) as f64,
             Stage::Sparse { matrix, .. } => 4.0 * matrix.values.len() as f64,
+            Stage::Filter(taps) => (taps.len() * chain.signal.len) as f64,
             Stage::Tiled(matrix) => (matrix.rows * chain.signal.len) as f64,
             Stage::Sense(coils) => 20.0 * coils.maps.len() as f64,
             _ => 20.0 * chain.signal.len as f64,
         };
         let planes = |stage: &Stage| (chain.signal.parts * (1 + usize::from(stage.is_complex()))) as f64;
-        chain.stages.iter().map(|stage| cost(stage) * planes(stage)).sum()
+        chain.stages.iter().flat_map(Stage::leaves).map(|stage| cost(stage) * planes(stage)).sum()
     }
 
     /// M/N.

@@ -71,7 +71,7 @@ impl Work {
         let chain = &system.layout.chain;
         let reals = chain.signal.reals().max(chain.measurement().reals()) as f64;
         let mut work = Self { multiply_adds: system.product_cost(), reals, columns: columns as f64, ..Self::default() };
-        for stage in &chain.stages {
+        for stage in chain.stages.iter().flat_map(Stage::leaves) {
             let entry_bytes = if stage.is_complex() { 8.0 } else { 4.0 };
             if let Stage::Dense { matrix, .. } = stage {
                 work.dense_bytes += entry_bytes * (matrix.rows * matrix.columns) as f64;
