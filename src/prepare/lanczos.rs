@@ -1,6 +1,7 @@
 //! The spectrum of G from products alone: Lanczos' method, started at random signs.
 //!
 //! This gives a Gauss rule for the measure that the paper's χ_k are moments of, for all k at once, and λ_max with it.
+//! Where the recurrence settles early, the rest of it is extrapolated rather than paid for.
 //! The signs are drawn on the shorter side of A, where fewer zero eigenvalues add to the sampling error.
 
 use super::system::{System, ZERO_OPERATOR};
@@ -16,6 +17,12 @@ const MOST_STEPS: usize = 64;
 const MOST_STEPS_ABOVE_HALF: usize = 128;
 /// Lanczos stops once a step changes the LMMSE gain by less than this.
 const SETTLED: f64 = 2e-4;
+/// A spectrum that is one smooth band shows it after this many steps: the last `STEADY_STEPS` entries of the
+/// tridiagonal's Cholesky factor then stray from their means by less than `STEADY` of their size. A gap or an outlying
+/// eigenvalue makes them stray by a tenth or more.
+const FEWEST_EXTRAPOLATED: usize = 16;
+const STEADY_STEPS: usize = 6;
+const STEADY: f64 = 0.03;
 /// A probe's relative error is about √(2/N), so a small problem takes several: this many reals in all.
 const PROBED_REALS: usize = 4096;
 const MOST_PROBES: usize = 8;
@@ -31,6 +38,8 @@ struct Tridiagonal {
     diagonal: Vec<f64>,
     off_diagonal: Vec<f64>,
     is_done: bool,
+    /// Whether it ended because the rest can be extrapolated.
+    is_cut_short: bool,
 }
 
 impl Tridiagonal {
@@ -38,6 +47,44 @@ impl Tridiagonal {
     fn resolvent(&self, rho: f64, steps: usize) -> f64 {
         let levels = self.diagonal[..steps].iter().zip(&self.off_diagonal).rev();
         levels.fold(0.0, |tail, (alpha, beta)| 1.0 / (alpha + rho - beta * beta * tail))
+    }
+
+    /// The rows of the bidiagonal Cholesky factor. A pivot that is not positive gives NaN.
+    fn factor(&self) -> Vec<[f64; 2]> {
+        let row = |below: &mut f64, (alpha, beta): (&f64, &f64)| {
+            let pivot = (alpha - *below * *below).sqrt();
+            *below = beta / pivot;
+            Some([pivot, *below])
+        };
+        self.diagonal.iter().zip(&self.off_diagonal).scan(0.0, row).collect()
+    }
+
+    /// The mean of the factor's last rows, if they are steady and show no lower edge yet. With an edge in sight, a few
+    /// more steps settle the gain.
+    fn steady_row(&self) -> Option<[f64; 2]> {
+        let factor = Some(self.factor()).filter(|factor| factor.len() >= FEWEST_EXTRAPOLATED)?;
+        let last = &factor[factor.len() - STEADY_STEPS..];
+        let mean = [0, 1].map(|at| last.iter().map(|row| row[at]).sum::<f64>() / STEADY_STEPS as f64);
+        let allowed = STEADY * 0.5 * (mean[0] + mean[1]);
+        let is_steady = last.iter().all(|row| (0..2).all(|at| (row[at] - mean[at]).abs() <= allowed));
+        (is_steady && mean[0] - mean[1] <= allowed).then_some(mean)
+    }
+
+    /// Continues a steady factor to `MOST_STEPS` rows, which leaves the measured moments as they are.
+    ///
+    /// The rows (p, q) of a band from a to b tend to p + q = √b and |p − q| = √a. The smallest eigenvalues are not yet
+    /// resolved, so a is taken for zero, and p − q then falls as one over the step, as it does for a power law.
+    fn extrapolated(&self) -> Option<Self> {
+        let ([pivot, below], steps) = (self.steady_row()?, self.diagonal.len());
+        let (middle, lean) = (0.5 * (pivot + below), 0.5 * (pivot - below) * (steps - STEADY_STEPS / 2) as f64);
+        let (mut longer, mut below) = (self.clone(), self.factor()[steps - 1][1]);
+        for step in steps..MOST_STEPS {
+            let [pivot, next] = [1.0, -1.0].map(|sign| middle + sign * lean / (step as f64 + 0.5));
+            longer.diagonal.push(pivot * pivot + below * below);
+            longer.off_diagonal.push(pivot * next);
+            below = next;
+        }
+        Some(longer)
     }
 }
 
@@ -82,7 +129,8 @@ pub(super) fn estimate(backend: &mut dyn Backend, system: &System, rho: f64, see
     };
     let mut runs: Vec<Tridiagonal> = norms.iter().map(start).collect();
 
-    let most_steps = if system.ratio() > 0.5 { MOST_STEPS_ABOVE_HALF } else { MOST_STEPS };
+    let needs_smallest = system.ratio() > 0.5;
+    let most_steps = if needs_smallest { MOST_STEPS_ABOVE_HALF } else { MOST_STEPS };
     let mut products = if is_wide { 0 } else { probes };
     while runs.iter().any(|run| !run.is_done) {
         products += 2 * runs.iter().filter(|run| !run.is_done).count();
@@ -103,6 +151,9 @@ pub(super) fn estimate(backend: &mut dyn Backend, system: &System, rho: f64, see
             let is_settled = run.resolvent(rho, steps) < (1.0 + SETTLED) * run.resolvent(rho, steps - 1);
             // Beyond a breakdown there is only rounding error left to explore.
             run.is_done = norm.sqrt() <= 1e-4 * alpha || (steps >= FEWEST_STEPS && is_settled) || steps >= most_steps;
+            if !run.is_done && !needs_smallest && run.steady_row().is_some() {
+                (run.is_done, run.is_cut_short) = (true, true);
+            }
         }
     }
 
@@ -111,6 +162,9 @@ pub(super) fn estimate(backend: &mut dyn Backend, system: &System, rho: f64, see
         let (part, uncertainty) = Rule::from_lanczos(&run.diagonal, &run.off_diagonal, run.mass);
         let largest = part.nodes[part.nodes.len() - 1];
         max = max.max(largest + uncertainty.clamp(MARGIN.0 * largest, MARGIN.1 * largest));
+        let longer = run.extrapolated().filter(|_| run.is_cut_short);
+        let part = longer.map_or(part, |run| Rule::from_lanczos(&run.diagonal, &run.off_diagonal, run.mass).0);
+        max = max.max(part.nodes[part.nodes.len() - 1]);
         for (node, weight) in part.points().filter(|&(node, _)| node > ROUNDING * largest) {
             rule.nodes.push(node);
             rule.weights.push(if is_wide { weight * node } else { weight });
