@@ -83,13 +83,13 @@ def iteration_seconds(A: Any, algorithm: str, iterations: int = ITERATIONS) -> f
 
 def transforms() -> None:
     """OA-GD-MAMP against its three transforms alone."""
-    for power in (14, 20):
+    for power, target in ((14, 1.7), (20, 1.0)):
         v = rng.standard_normal(2**power, dtype=np.float32)
         plan = pyfftw.builders.rfft(pyfftw.byte_align(v.copy()), planner_effort="FFTW_MEASURE", threads=1)
         ours = iteration_seconds(PartialDct(2**power).operator, "oa-gd-mamp")
         what = f"N = 2^{power}: an oa-gd-mamp iteration / three"
         report(f"{what} SciPy DCTs", ours, 3 * mean_seconds(partial(scipy.fft.dct, v)), 1)
-        report(f"{what} FFTW real FFTs", ours, 3 * mean_seconds(plan.execute))
+        report(f"{what} FFTW real FFTs", ours, 3 * mean_seconds(plan.execute), target)
 
 
 def against_products(what: str, A: Any, target: float) -> None:
@@ -102,7 +102,7 @@ def against_products(what: str, A: Any, target: float) -> None:
 def dense() -> None:
     """A stored matrix, for one right-hand side and for many."""
     A = rng.standard_normal((4096, 8192), dtype=np.float32) / 64
-    against_products("dense 4096×8192", A, 0.8)
+    against_products("dense 4096×8192", A, 0.65)
     solver, y = mamp.Solver(A, PRIOR, NOISE, "cr-gd-mamp", "cpu", threads=THREADS), measured(A, 64)[1]
     alone = np.mean([solver.solve(column).solve_seconds for column in y.T[:8]])
     together = solver.solve(y)
@@ -144,18 +144,16 @@ def scaling() -> None:
     )
 
 
-def peak_bytes(n: int, iterations: int) -> NDArray[np.float64]:
-    """Resident and reserved, of a process that simulates one problem and solves it."""
-    flags = f"simulate --n {n} --algorithm oa-gd-mamp --backend cpu --tolerance 0 --max-iterations {iterations}"
+def peak_bytes(n: int, algorithms: str) -> int:
+    """Resident, of a process that simulates one problem and solves it with each algorithm."""
+    flags = f"simulate --n {n} --algorithm {algorithms} --backend cpu"
     script = (
         "import atexit, runpy, sys; atexit.register(lambda: print(open('/proc/self/status').read())); "
         "runpy.run_module('mamp', run_name='__main__')"
     )
     command = [sys.executable, "-c", script, *flags.split(), "--threads", str(THREADS)]
-    # One arena, because each further one reserves 64 MiB whatever it holds.
-    environment = os.environ | {"MALLOC_ARENA_MAX": "1"}
-    status = subprocess.run(command, env=environment, text=True, capture_output=True, check=True).stdout
-    return np.array([1024.0 * int(status.split(f"{key}:")[1].split()[0]) for key in ("VmHWM", "VmPeak")])
+    status = subprocess.run(command, text=True, capture_output=True, check=True).stdout
+    return 1024 * int(status.split("VmHWM:")[1].split()[0])
 
 
 def memory() -> None:
@@ -163,11 +161,10 @@ def memory() -> None:
     if sys.platform != "linux":
         print("peak memory is measured on Linux only")
         return
-    for iterations in (100, 1000):
-        resident, reserved = (peak_bytes(2**22, iterations) - peak_bytes(1024, 10)) / (4 * 2**22)
-        what = f"peak memory at N = 2^22, {iterations} iterations"
-        verdict = "met" if resident < 60 else "MISSED"
-        print(f"{what}: {resident:.1f} vectors, in addresses for {reserved:.1f}  target 60: {verdict}", flush=True)
+    algorithms = "oa-gd-mamp,cr-gd-mamp,vamp"
+    vectors = (peak_bytes(2**21, algorithms) - peak_bytes(1024, algorithms)) / (4 * 2**21)
+    verdict = "met" if vectors < 45 else "MISSED"
+    print(f"peak memory of mamp simulate at N = 2^21: {vectors:.1f} vectors  target 45: {verdict}", flush=True)
 
 
 def fista(A: Any, y: NDArray[np.float64], weight: float, largest_eigenvalue: float) -> Any:

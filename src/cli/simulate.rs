@@ -69,6 +69,7 @@ pub(super) struct Simulate {
 
 impl Simulate {
     pub fn run(self) -> Result<Exit> {
+        crate::memory::pages::release_long_blocks_at_once();
         let inputs: Vec<_> = self.image.as_deref().into_iter().collect();
         if let Some(path) = &self.save {
             saved::check_path(path, &inputs)?;

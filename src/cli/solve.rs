@@ -88,6 +88,7 @@ pub(super) struct Solve {
 
 impl Solve {
     pub fn run(self) -> Result<Exit> {
+        crate::memory::pages::release_long_blocks_at_once();
         ensure!(
             self.others.is_empty(),
             "only a file with both A and y stands alone: pass others as --matrix FILE and --measurements FILE"

@@ -47,3 +47,22 @@ pub(crate) fn release_freed() {
         malloc_trim(0);
     }
 }
+
+/// Has glibc return every long block as it is freed. That affects the whole process, so only the command asks for it.
+#[cfg(feature = "cli")]
+pub(crate) fn release_long_blocks_at_once() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    {
+        const TRIM_THRESHOLD: i32 = -1;
+        const MMAP_THRESHOLD: i32 = -3;
+        const LONG_BLOCK: i32 = 4 << 20;
+        unsafe extern "C" {
+            fn mallopt(parameter: i32, value: i32) -> i32;
+        }
+        // SAFETY: these only tune the allocator, under its own lock, and take any values.
+        unsafe {
+            mallopt(MMAP_THRESHOLD, LONG_BLOCK);
+            mallopt(TRIM_THRESHOLD, 2 * LONG_BLOCK);
+        }
+    }
+}

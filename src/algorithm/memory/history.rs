@@ -11,7 +11,7 @@ use crate::recursion::step::Step;
 /// Iterations between folds. A fixed period keeps a column's result independent of the rest of its batch.
 const PERIOD: usize = 12;
 /// The same for long signals, where memory counts for more than the host's time to choose a fold.
-const LONG_SIGNAL_PERIOD: usize = 6;
+const LONG_SIGNAL_PERIOD: usize = 5;
 
 pub(crate) struct History {
     /// The weights of a stored vector are sums over this rule.
