@@ -4,6 +4,7 @@
 //! Where the recurrence settles early, the rest of it is extrapolated rather than paid for.
 //! The signs are drawn on the shorter side of A, where fewer zero eigenvalues add to the sampling error.
 
+use super::reduction::Reduction;
 use super::system::{System, ZERO_OPERATOR};
 use crate::backend::{Allocation, Backend, Measure};
 use crate::error::{Result, ensure};
@@ -14,7 +15,7 @@ const FEWEST_STEPS: usize = 10;
 const MOST_STEPS: usize = 64;
 /// With M/N above a half, r can be far better than the estimate it came from. Its variance then rests on the smallest
 /// eigenvalues, which take longer to resolve.
-const MOST_STEPS_ABOVE_HALF: usize = 128;
+const MOST_STEPS_ABOVE_HALF: usize = 96;
 /// Lanczos stops once a step changes the LMMSE gain by less than this.
 const SETTLED: f64 = 2e-4;
 /// A spectrum that is one smooth band shows it after this many steps: the last `STEADY_STEPS` entries of the
@@ -97,7 +98,9 @@ pub(super) fn estimate(backend: &mut dyn Backend, system: &System, rho: f64, see
         (vectors.signal(), vectors.measurement(), vectors.measurement(), vectors.measurement());
     backend.allocate(vectors, probes)?;
     let mut random = generator(seed, Stream::Probe);
-    let is_wide = system.measurements <= reals;
+    // A real signal's spectrum holds each measurement twice, so a probe on that side would count twice the rank.
+    let is_doubled = system.reductions.iter().any(|reduction| matches!(reduction, Reduction::Hermitian(..)));
+    let is_wide = system.measurements <= reals && !is_doubled;
     if is_wide {
         // The probe leaves out the places at which a structured operator measures nothing.
         let places = system.layout.chain.measurement();
