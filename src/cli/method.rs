@@ -12,7 +12,7 @@ pub(super) struct Method {
     /// auto (never a software adapter), cpu or gpu
     #[arg(long, default_value = "auto")]
     pub backend: Backend,
-    /// Use the GPU adapter whose name contains this
+    /// Use the GPU adapter whose name contains this, or whose name and API have these words: "4070 dx12"
     #[arg(long, value_name = "NAME")]
     pub adapter: Option<String>,
     /// auto (f32 unless the noise is too low for it), f32 or f64 (CPU only)

@@ -87,7 +87,8 @@ impl SolverBuilder {
         self
     }
 
-    /// Runs on the GPU adapter whose name contains this, in any case. See [`adapters`](crate::adapters).
+    /// Runs on the GPU adapter whose name contains this, in any case. Failing that, it takes one whose name and API
+    /// have every word, as in "4070 dx12". See [`adapters`](crate::adapters).
     pub fn adapter(mut self, name: impl Into<String>) -> Self {
         self.options.adapter = Some(name.into());
         self

@@ -10,7 +10,7 @@ use crate::recursion::damping::MAX_WINDOW;
 named_enum! {
     /// Where the vectors live.
     Backend, "back end" {
-        /// A hardware GPU for a large problem if there is one, and otherwise the CPU.
+        /// A hardware GPU where that is expected to be quicker, and otherwise the CPU.
         Auto = "auto",
         /// The CPU.
         Cpu = "cpu",
