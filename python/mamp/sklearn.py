@@ -24,6 +24,8 @@ __all__ = ["MAMPClassifier", "MAMPRegressor"]
 _ACCEPTED = {"accept_sparse": ["csr", "csc", "coo"], "dtype": [np.float64, np.float32]}
 # Up to these sizes the theory of message passing is weak for signs, and sampling is quick.
 _FEW_FEATURES, _FEW_SAMPLES = 256, 5000
+# Entries of X.
+_QUICKLY_SAMPLED = 1 << 21
 
 
 class MAMPRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
@@ -97,9 +99,7 @@ class MAMPRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
             noise = learned if self.noise_variance is None else np.full(len(coef), self.noise_variance)
             priors, self.n_iter_ = (as_prior(self.prior),) * len(coef), 0
         else:
-            options = (self.prior, self.noise_variance, self.algorithm, self.backend)
-            solver = Solver(problem.A, *options, max_iterations=self.max_iter, tolerance=self.tol, seed=self.seed)
-            result = _warned(solver._solve(problem.y, None, None))
+            result = _warned(self._solve(problem))
             coef, variance, inclusion, self.n_iter_ = (
                 result.x.T,
                 result.variance.T,
@@ -118,6 +118,20 @@ class MAMPRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         # A new sample has the mean weight, and the intercept has the noise of all samples together.
         self._noise_share = 1 / weights[weights > 0].mean() + self.fit_intercept / problem.total_weight
         return self
+
+    def _solve(self, problem: _regression.Problem) -> Result:
+        def by(algorithm: str) -> Result:
+            options = (self.prior, self.noise_variance, algorithm, self.backend)
+            solver = Solver(problem.A, *options, max_iterations=self.max_iter, tolerance=self.tol, seed=self.seed)
+            return solver._solve(problem.y, None, None)
+
+        result = by(self.algorithm)
+        if result.algorithm == "gibbs" or not _may_sample(self, problem.A):
+            return result
+        # Message passing takes its learned prior and noise as certain. Where y leaves them open, the sampler, which
+        # averages over them, gives sounder intervals and inclusion probabilities.
+        is_vague = result.predicted_mse > np.mean(np.square(result.x, dtype=float))
+        return by("gibbs") if is_vague or result.status != "converged" or not result.calibrated else result
 
     def predict(self, X: Any, return_std: bool = False) -> Any:
         """The posterior mean of each target for each sample, and with `return_std` its standard deviation.
@@ -224,8 +238,7 @@ class MAMPClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
             )
             return solver._solve(signs, None, None)
 
-        is_small = A.shape[1] <= _FEW_FEATURES and A.shape[0] <= _FEW_SAMPLES
-        if is_small and self.prior is None and self.algorithm == "auto" and self.backend != "gpu":
+        if _may_sample(self, A) and A.shape[1] <= _FEW_FEATURES and A.shape[0] <= _FEW_SAMPLES:
             return under(None, "gibbs")
         result = under(self.prior)
         # The sampler's model holds the Gaussian prior. Under message passing, that is the floor.
@@ -295,6 +308,12 @@ def _weights(sample_weight: ArrayLike | None, count: int) -> NDArray[np.float64]
     if not weights.any():
         raise ValueError("every sample_weight is zero, so there is nothing to fit")
     return weights
+
+
+def _may_sample(model: Any, A: Any) -> bool:
+    """Whether the caller has left the method open, and the sampler is quick."""
+    is_open = model.prior is None and model.algorithm == "auto" and model.backend != "gpu"
+    return is_open and isinstance(A, np.ndarray) and A.size <= _QUICKLY_SAMPLED and bool(A.any())
 
 
 def _warned(result: Result) -> Result:

@@ -145,6 +145,15 @@ def test_message_passing_gives_inclusion_probabilities_too(problem):
         assert np.median(chances[problem.x == 0]) < 0.1
 
 
+def test_pure_noise_puts_no_column_in_use():
+    rng = np.random.default_rng(0)
+    X, y = rng.standard_normal((1050, 200)), rng.standard_normal(1050)
+    model = MAMPRegressor().fit(X[:50], y[:50])
+    mean, deviation = model.predict(X[50:], return_std=True)
+    assert np.median(model.inclusion_probability_) < 0.3
+    assert 0.8 < np.mean(abs(y[50:] - mean) < 1.645 * deviation) < 0.97
+
+
 def test_a_cubic_is_fitted_as_well_as_by_least_squares():
     t = np.linspace(0, 1, 25)
     X = np.column_stack([t, t**2, t**3])
