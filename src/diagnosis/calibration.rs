@@ -20,6 +20,12 @@ pub(super) fn objection(case: &Case<'_>) -> Option<String> {
     if case.algorithm.anneals {
         return Some("no theory gives the error of admm, so it may be well above the predicted one".into());
     }
+    if let Some(weight) = case.evidence.low_weight_on_signal {
+        return Some(format!(
+            "the measurements that see the signal weigh {weight:.2} times as much as the others, so the error may be \
+             well above the predicted one"
+        ));
+    }
     let kurtosis =
         case.evidence.cross_talk_kurtosis.filter(|&kurtosis| !mixing::is_gaussian(kurtosis, case.evidence.reals))?;
     Some(format!(

@@ -24,6 +24,8 @@ pub(crate) struct Evidence {
     pub residual: f64,
     /// See [`mixing`](super::mixing).
     pub cross_talk_kurtosis: Option<f64>,
+    /// As [`weight_on_signal`](super::measurements::weight_on_signal) gives it.
+    pub low_weight_on_signal: Option<f64>,
     pub reals: f64,
     pub posterior_variance: f64,
     /// α, the mean derivative of x̂ by r.
@@ -74,6 +76,7 @@ impl Evidence {
             peak_variance: narrow_peak(models).filter(|_| unknowns.variances && divergence > NEAR_IDENTITY),
             residual: 0.0,
             cross_talk_kurtosis: None,
+            low_weight_on_signal: None,
             reals,
             posterior_variance: mean(&|at| variances[at]),
             divergence,

@@ -6,6 +6,7 @@ mod checks;
 pub(crate) mod comparison;
 mod error_floor;
 pub(crate) mod evidence;
+pub(crate) mod measurements;
 pub(crate) mod mixing;
 pub(crate) mod other_likelihood;
 pub(crate) mod status;

@@ -17,8 +17,9 @@ pub(crate) fn from_values(fit: Fit<'_>) -> Option<String> {
     (fit.y.len() >= FEWEST_REALS).then(|| few_values(fit).or_else(|| piles(fit))).flatten()
 }
 
-/// y takes few values if it has at most this many, each this often on average.
-const MOST_LEVELS: usize = 256;
+/// y takes few values if it has at most this many, each this often on average. Finer steps, as in an 8-bit picture, are
+/// as good as Gaussian noise.
+const MOST_LEVELS: usize = 64;
 const LEAST_REPEATS: usize = 8;
 /// Rounding leaves an error of 0.29 steps. With a misfit below this many, y is exact and merely discrete.
 const ROUNDING_MISFIT: f64 = 0.1;

@@ -8,11 +8,6 @@ use super::statement::Likelihood;
 use crate::error::{Result, ensure};
 use crate::random::{Generator, normal};
 
-/// A learned σ² starts at one of these shares of the power of z. Too much noise at first can stall an iteration that
-/// has few measurements. With about as many as x has entries, too little lets a learned prior take the noise for x.
-const FIRST_NOISE_SHARE: f64 = 1e-2;
-const FIRST_NOISE_SHARE_WHEN_SQUARE: f64 = 0.1;
-const NEARLY_SQUARE: f64 = 0.8;
 /// The least σ² as a share of that power, in f32 and in f64.
 const NOISE_FLOORS: [f64; 2] = [1e-12, 1e-16];
 /// The power of z is fitted to about this many entries, by this many steps at most, until it changes by less than this.
@@ -31,8 +26,8 @@ pub(crate) struct Source<'a> {
     pub noisier: &'a [f64],
     /// The size of a real of z that the prior implies, if it states one.
     pub stated_size: Option<f64>,
-    /// M/N.
-    pub ratio: f64,
+    /// The share of the power of z at which a learned σ² starts.
+    pub first_noise_share: f64,
     pub double: bool,
 }
 
@@ -84,13 +79,10 @@ impl Readings {
         // Without a scale, a stated σ² has nothing to be compared with. It sets the scale afterwards.
         let noise = source.noise_variance.filter(|_| !is_scale_free).map(|noise| noise / scale.entry_power());
         let floor = NOISE_FLOORS[usize::from(source.double)];
-        let is_square = source.ratio >= NEARLY_SQUARE && !profile.loses_phase;
         let channel = Channel {
             kind,
             gain: 1.0,
-            noise: noise
-                .unwrap_or(if is_square { FIRST_NOISE_SHARE_WHEN_SQUARE } else { FIRST_NOISE_SHARE })
-                .max(floor),
+            noise: noise.unwrap_or(source.first_noise_share).max(floor),
             values: kind.first_values(&stated, observed, scale),
             parts: if profile.is_joint { observed.parts } else { 1 },
         };

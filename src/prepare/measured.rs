@@ -17,6 +17,12 @@ const FIRST_OVERLAP: f64 = 0.01;
 /// The variance of a first belief at y itself, as a share of that power.
 const VARIANCE_ABOUT_Y: f64 = 3e-3;
 
+/// The shares of that power at which a learned σ² starts, and the M/N from which a system counts as square.
+const FIRST_NOISE: f64 = 1e-2;
+const FIRST_NOISE_WHEN_SQUARE: f64 = 0.1;
+const FIRST_NOISE_UNDER_FILTER: f64 = 1e-4;
+const NEARLY_SQUARE: f64 = 0.8;
+
 /// What is the same for each right-hand side of an attempt.
 #[derive(Clone, Copy)]
 pub(crate) struct Measuring<'a> {
@@ -50,7 +56,7 @@ impl Measuring<'_> {
             noise_variance: statement.noise_variance,
             noisier: &noisier,
             stated_size: self.stated_size(),
-            ratio: spectrum.ratio,
+            first_noise_share: self.first_noise_share(),
             double: self.double,
         };
         let mut readings = Readings::new(kind, source)?;
@@ -73,6 +79,19 @@ impl Measuring<'_> {
         };
         side.readings = Some(readings);
         Ok(side)
+    }
+
+    /// Too much noise at first can stall an iteration that has few measurements, and a filter leaves detail in the
+    /// residual that would keep it up. With about as many measurements as x has entries, too little lets a learned prior
+    /// take the noise for x.
+    fn first_noise_share(&self) -> f64 {
+        if self.statement.prior.profile().is_filter {
+            FIRST_NOISE_UNDER_FILTER
+        } else if self.spectrum.ratio >= NEARLY_SQUARE && !self.problem.likelihood.loses_phase() {
+            FIRST_NOISE_WHEN_SQUARE
+        } else {
+            FIRST_NOISE
+        }
     }
 
     /// The size of a real of z in the caller's units, if the prior says how large x is.

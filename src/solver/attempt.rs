@@ -152,7 +152,9 @@ fn look_through_operator(
         probes.extend(mixing::probe(means, variances, evidence.divergence, is_in_basis, run.options.seed));
     }
     let weights: Vec<&[f64]> = sides.iter().filter_map(|side| Some(&side.readings.as_ref()?.weights[..])).collect();
-    let kurtoses = driver::cross_talk(backend, vectors, &probes, &weights, reals)?;
-    posteriors.iter_mut().zip(kurtoses).for_each(|(posterior, found)| posterior.evidence.cross_talk_kurtosis = found);
+    let findings = driver::cross_talk(backend, vectors, &probes, &weights, reals)?;
+    for (Posterior { evidence, .. }, found) in posteriors.iter_mut().zip(findings) {
+        [evidence.cross_talk_kurtosis, evidence.low_weight_on_signal] = found;
+    }
     Ok(3)
 }

@@ -12,6 +12,7 @@ use crate::algorithm::iteration::{Iteration, Setup};
 use crate::algorithm::observing::{Observing, ObservingVectors};
 use crate::backend::{Allocation, Backend, GpuTraffic, Measure, Vector};
 use crate::diagnosis::evidence::narrow_peak;
+use crate::diagnosis::measurements::weight_on_signal;
 use crate::diagnosis::mixing::cross_talk_kurtosis;
 use crate::error::Result;
 use crate::estimator::Estimator;
@@ -175,28 +176,33 @@ fn lasting_vectors(best: Vector) -> Allocation {
 }
 
 /// The kurtosis of the cross-talk for each column's probe. Two products. Under a likelihood the rows count by their
-/// `weights`, since a few of them may hold all that is known of an entry of x.
+/// `weights`, since a few of them may hold all that is known of an entry of x, and their
+/// [`weight_on_signal`] follows the kurtosis.
 pub(super) fn cross_talk(
     backend: &mut dyn Backend,
     vectors: Common,
     probes: &[f64],
     weights: &[&[f64]],
     reals: usize,
-) -> Result<Vec<Option<f64>>> {
+) -> Result<Vec<[Option<f64>; 2]>> {
     let Common { r, measurement_scratch, .. } = vectors;
     backend.upload(r, probes);
     backend.forward(&[(r, measurement_scratch)]);
+    let mut weights_on_signal = vec![None; probes.len() / reals];
     if !weights.is_empty() {
         let mut images = backend.download(measurement_scratch)?;
         let len = images.len() / weights.len();
-        for (image, weights) in images.chunks_mut(len).zip(weights) {
+        for ((image, weights), found) in images.chunks_mut(len).zip(weights).zip(&mut weights_on_signal) {
+            *found = weight_on_signal(image, weights);
             image.iter_mut().zip(weights.iter().cycle()).for_each(|(value, weight)| *value *= weight);
         }
         backend.upload(measurement_scratch, &images);
     }
     backend.adjoint(measurement_scratch, r);
     let images = backend.download(r)?;
-    Ok(probes.chunks(reals).zip(images.chunks(reals)).map(|(probe, image)| cross_talk_kurtosis(probe, image)).collect())
+    let kurtoses =
+        probes.chunks(reals).zip(images.chunks(reals)).map(|(probe, image)| cross_talk_kurtosis(probe, image));
+    Ok(kurtoses.zip(weights_on_signal).map(Into::into).collect())
 }
 
 /// ‖y − Ax̂‖²/N for each column of the batch that was just iterated.

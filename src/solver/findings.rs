@@ -3,6 +3,8 @@
 use super::run::Run;
 use super::solution::{Report, TracePoint};
 use crate::columns::entry;
+use crate::diagnosis::measurements::lost_phases;
+use crate::diagnosis::status::Status;
 use crate::likelihood::readings::Readings;
 use crate::likelihood::row_noise::spread;
 use crate::likelihood::statement::Likelihood;
@@ -11,6 +13,16 @@ use num_complex::Complex64;
 
 /// A stated σ² sets the scale of x only if the variance that this leaves in the scale is below this.
 const MOST_SCALE_VARIANCE: f64 = 0.1;
+
+/// Where the scale of x comes from, when y is the same for any multiple of z.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Scale {
+    /// The iteration has found it, from y or from the prior and the noise together.
+    Found,
+    Noise,
+    Prior,
+    UnitPower,
+}
 
 /// What of x cannot be told from y, and is therefore left out of its error.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -26,11 +38,14 @@ pub(super) struct Findings {
     noise_variance: f64,
     /// The solver's units, with x at its final scale.
     pub units: Units,
-    /// The factor that gave it that scale, if y does not show one, and the relative variance of that factor.
-    factor: Option<f64>,
-    scale_variance: f64,
+    scale: Scale,
+    /// What x was multiplied by to get there.
+    factor: f64,
+    /// The Fisher information on ln σ.
+    noise_information: f64,
     pub ambiguity: Ambiguity,
-    note: Option<&'static str>,
+    /// Why the result cannot stand, with the error per entry that this implies.
+    failure: Option<(String, f64)>,
     /// For each of the caller's rows, or empty.
     outlier_probability: Vec<f64>,
 }
@@ -41,32 +56,37 @@ impl Findings {
         let (channel, stated) = (readings.channel, run.strategy.noise_variance(run.problem));
         let profile = channel.kind.profile();
         let learned = if profile.has_noise { channel.noise * readings.scale.entry_power() } else { 0.0 };
-        let stated_scale =
-            stated.filter(|&noise| noise > 0.0 && readings.noise_information * MOST_SCALE_VARIANCE > 1.0);
-        let (factor, scale_variance, ambiguity, note) = match stated_scale {
-            Some(noise) if readings.is_scale_free => {
-                let note =
-                    "signs show x only relative to the noise, so its scale follows from the stated noise variance";
-                ((noise / learned).sqrt(), readings.noise_information.recip(), Ambiguity::None, Some(note))
+        let stated_noise = stated.filter(|&noise| noise > 0.0);
+        let shows_noise = readings.noise_information * MOST_SCALE_VARIANCE > 1.0;
+        let (scale, factor) = match (stated_noise, readings.is_scale_free) {
+            _ if !channel.kind.loses_scale(&readings.likelihood.stated) || !power.is_normal() => (Scale::Found, 1.0),
+            (Some(noise), true) if shows_noise => (Scale::Noise, (noise / learned).sqrt()),
+            (_, true) => (Scale::UnitPower, power.sqrt().recip()),
+            // The prior alone pulls the scale back so weakly that the iteration comes to rest before it has.
+            (None, false) if run.problem.prior.states_power() => {
+                let (mean, variance) = run.problem.prior.moments(units.parts);
+                (Scale::Prior, ((mean.norm_sqr() + variance * units.parts as f64) / power).sqrt())
             }
-            _ if readings.is_scale_free && power > 0.0 => {
-                let note =
-                    "signs do not show the scale of x, so it is given unit power, and the noise is relative to that";
-                (power.sqrt().recip(), 0.0, Ambiguity::Scale, Some(note))
-            }
-            _ if profile.loses_phase => {
-                (1.0, 0.0, Ambiguity::Phase, Some("magnitudes do not show the overall sign or phase of x"))
-            }
-            _ => (1.0, 0.0, Ambiguity::None, None),
+            (_, false) => (Scale::Found, 1.0),
         };
+        let ambiguity = match scale {
+            Scale::UnitPower => Ambiguity::Scale,
+            _ if profile.loses_phase => Ambiguity::Phase,
+            _ => Ambiguity::None,
+        };
+        // What the noise would be as error in x.
+        let error = channel.noise / channel.gain.powi(2) * run.spectrum.ratio / run.spectrum.mass * units.entry_power();
+        let may_be_lost = profile.loses_phase && readings.learner.learns_noise && !readings.is_silent;
+        let failure = may_be_lost.then(|| lost_phases(channel.noise / readings.power)).flatten();
         Self {
             likelihood: readings.likelihood.learned(channel.values, readings.scale),
             noise_variance: stated.filter(|_| !readings.is_scale_free).unwrap_or(learned * factor * factor),
             units: Units { offset: factor * units.offset, unit: factor * units.unit, ..units },
-            factor: readings.is_scale_free.then_some(factor),
-            scale_variance,
+            scale,
+            factor,
+            noise_information: readings.noise_information,
             ambiguity,
-            note,
+            failure: failure.map(|warning| (warning, error)),
             outlier_probability: in_callers_rows(run, readings.outlier_probability.clone()),
         }
     }
@@ -75,19 +95,50 @@ impl Findings {
     /// leaves x undetermined, since the iteration's own scale or phase is arbitrary.
     pub fn amend(&self, x: &[f64], variances: &mut [f64], trace: &mut [TracePoint]) {
         let len = variances.len();
-        for (at, variance) in variances.iter_mut().enumerate() {
-            *variance += self.scale_variance * entry(x, len, at).norm_sqr();
+        let squares = || (0..len).map(|at| entry(x, len, at).norm_sqr());
+        let scale_variance = match self.scale {
+            Scale::Noise => self.noise_information.recip(),
+            // That of the norm of a draw from the prior.
+            Scale::Prior => {
+                let (second, fourth) = (squares().sum::<f64>(), squares().map(|square| square * square).sum::<f64>());
+                0.25 * (fourth / (second * second) - 1.0 / len as f64).max(0.0)
+            }
+            Scale::Found | Scale::UnitPower => 0.0,
+        };
+        let unexplained = self.failure.as_ref().map_or(0.0, |failure| failure.1);
+        for (variance, square) in variances.iter_mut().zip(squares()) {
+            *variance += scale_variance * square + unexplained;
         }
+        let is_open = matches!(self.scale, Scale::Noise | Scale::UnitPower) || self.ambiguity == Ambiguity::Phase;
         for point in trace {
-            point.predicted_mse *= self.factor.unwrap_or(1.0).powi(2);
-            point.mse = point.mse.filter(|_| self.factor.is_none() && self.ambiguity == Ambiguity::None);
+            point.predicted_mse *= self.factor * self.factor;
+            point.mse = point.mse.filter(|_| !is_open);
+        }
+    }
+
+    fn note(&self) -> Option<&'static str> {
+        match self.scale {
+            Scale::Found if self.ambiguity == Ambiguity::Phase => {
+                Some("magnitudes do not show the overall sign or phase of x")
+            }
+            Scale::Found => None,
+            Scale::Noise => {
+                Some("signs show x only relative to the noise, so its scale follows from the stated noise variance")
+            }
+            Scale::Prior => Some("signs do not show the scale of x, so it is given the prior's power"),
+            Scale::UnitPower => {
+                Some("signs do not show the scale of x, so it is given unit power, and the noise is relative to that")
+            }
         }
     }
 
     /// Completes a report, and returns the probabilities of outliers.
     pub fn add_to(self, report: &mut Report) -> Vec<f64> {
+        report.notes.extend(self.note().map(String::from));
+        if let Some((warning, _)) = self.failure.filter(|_| report.status == Status::Converged) {
+            (report.status, report.calibrated, report.warnings) = (Status::Unreliable, false, vec![warning]);
+        }
         (report.likelihood, report.noise_variance) = (self.likelihood, self.noise_variance);
-        report.notes.extend(self.note.map(String::from));
         self.outlier_probability
     }
 }
