@@ -25,7 +25,7 @@ fn parser_of(bytes: &[u8]) -> &'static str {
     let has = |mark: &[u8]| bytes.windows(mark.len()).take(520).any(|window| window == mark);
     match bytes {
         [0x93, b'N', b'U', b'M', b'P', b'Y', ..] | [b'P', b'K', 3, 4, ..] => "numpy",
-        [0x89, b'P', ..] | [0xff, 0xd8, ..] => "picture",
+        [0x89, b'P', ..] | [0xff, 0xd8, ..] | [b'I', b'I', 42 | 43, 0, ..] | [b'M', b'M', 0, 42 | 43, ..] => "picture",
         _ if has(b"\x89HDF") => "hdf5",
         [b'M', b'A', b'T', ..] | [_, 0, 0, 0, ..] | [0, 0, 3 | 4, ..] => "mat",
         _ if has(b"%MatrixMarket") => "matrix-market",

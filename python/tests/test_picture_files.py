@@ -155,6 +155,8 @@ def test_k_space_with_maps_in_each_layout():
 
     save_cfl("k", np.moveaxis(kspace * MASK, 0, -1)[None])
     save_cfl("maps", np.moveaxis(maps, 0, -1)[None])
+    # As a Windows editor would save it.
+    Path("k.hdr").write_bytes(Path("k.hdr").read_text().replace("\n", "\r\n").encode("utf-8-sig"))
     solve("--measurements k --maps maps.hdr", "x.cfl")
     with open("x.hdr") as header:
         assert header.read().splitlines()[1].split()[:4] == ["1", "9", "14", "1"]

@@ -5,7 +5,7 @@ use super::dense::{self, Layout, Order, shape_text};
 use super::element::{Element, Number};
 use super::format::extension;
 use super::input::Input;
-use super::within;
+use super::{text, within};
 use crate::array::Array;
 use crate::error::{Result, ensure, invalid};
 use std::io::{self, Write};
@@ -35,7 +35,7 @@ pub(super) fn data_path(path: &Path) -> Option<PathBuf> {
 /// The array, without the sides of one that end its shape.
 pub(super) fn read(path: &Path) -> Result<Array> {
     let (input, header) = (Input::open(path)?, header_path(path));
-    let shape = Input::open(&header).and_then(|header| sides(&header.head()?));
+    let shape = Input::open(&header).and_then(|header| sides(&text::decoded(header.head()?)?));
     let shape = shape.map_err(within(format_args!("its header {}", header.display())))?;
     ensure!(
         dense::entry_count(&shape)? as u128 * ENTRY_BYTES == input.length().into(),
@@ -47,9 +47,8 @@ pub(super) fn read(path: &Path) -> Result<Array> {
     dense::read(&mut input.buffered_at(0), input.length(), &shape, element, true, Order::ColumnMajor)
 }
 
-fn sides(header: &[u8]) -> Result<Vec<usize>> {
-    let text = String::from_utf8_lossy(header);
-    let mut lines = text.lines().map(str::trim).skip_while(|&line| line != HEADING).skip(1);
+fn sides(header: &str) -> Result<Vec<usize>> {
+    let mut lines = header.split(['\n', '\r']).map(str::trim).skip_while(|&line| line != HEADING).skip(1);
     let line = lines.find(|line| !line.is_empty());
     let line = line.ok_or_else(|| invalid!("there are no sides under a line \"{HEADING}\""))?;
     let side = |word: &str| word.parse().map_err(|_| invalid!("{word:?} is not the length of a side"));

@@ -43,3 +43,8 @@ fn quoted(text: &str) -> String {
         None => format!("\"{text}\""),
     }
 }
+
+/// Text in any common encoding.
+pub(super) fn decoded(bytes: Vec<u8>) -> Result<String> {
+    decode::decode(bytes)
+}
