@@ -1,5 +1,7 @@
 import os
 import pickle
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -7,6 +9,8 @@ import scipy.fft
 import scipy.ndimage
 import scipy.sparse
 import scipy.sparse.linalg
+from PIL import Image
+from test_docs import blocks_of
 
 import mamp
 from mamp import Operator, Prior
@@ -264,3 +268,24 @@ def test_solvers_and_results_pickle(prior):
     result = pickle.loads(pickle.dumps(solver.solve(y)))
     assert result.priors == (prior,)
     assert np.array_equal(pickle.loads(pickle.dumps(solver)).solve(y).x, result.x)
+
+
+def test_the_manuals_denoiser_restores_its_picture():
+    names = {}
+    exec("".join(blocks_of("docs/imaging.md", "python")), names)
+    assert error_db(names["result"], names["picture"]) < -28
+
+
+def test_the_command_restores_and_simulates_pictures(tmp_path):
+    x = scene(40, 36)[..., None] * [1.0, 0.8, 0.5]
+    mask = np.random.default_rng(0).random(x.shape[:2]) < 0.5
+    for name, picture in {"holes": x * mask[..., None], "mask": mask, "grey": x[..., 0]}.items():
+        Image.fromarray(np.round(255 * picture.clip(0, 1)).astype(np.uint8)).save(tmp_path / f"{name}.png")
+    commands = {
+        "solve --measurements holes.png --mask mask.png": x,
+        "simulate --image grey.png --m 900 --kappa 2 --snr-db 40 --algorithm auto": x[..., 0],
+    }
+    for command, picture in commands.items():
+        arguments = f"{command} --prior {METHODS[0]} --output x.npy".split()
+        subprocess.run([sys.executable, "-m", "mamp", *arguments], cwd=tmp_path, check=True)
+        assert np.mean((np.load(tmp_path / "x.npy") - picture) ** 2) < 1e-3
