@@ -1,7 +1,7 @@
 // y = z + n, where a share of the n are outliers. The values are that share and their variance.
 
 fn update(values: vec2f, y: vec2f, belief: Belief) -> Update {
-    let miss = y - belief.mean;
+    let miss = select(vec2f(), y - belief.mean, vec2(true, belief.parts == 2.0));
     let size = dot(miss, miss);
     // Each pair is for an ordinary measurement and for an outlier.
     let noises = vec2f(belief.noise, values.y);
