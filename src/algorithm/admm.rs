@@ -61,6 +61,7 @@ struct Admm {
     allows_detail: bool,
     /// r less the x̂ before it.
     correction: Vector,
+    unused_extrinsic: Vector,
     /// Set unless G is diagonal: the search direction, and its product with A.
     search: Option<(Vector, Vector)>,
     inner_steps: usize,
@@ -80,6 +81,7 @@ impl Admm {
             holds_p: vec![setup.holds_first_p; setup.columns],
             allows_detail: !setup.holds_first_p,
             correction: vectors.signal(),
+            unused_extrinsic: vectors.signal(),
             search: eigenvalues.is_none().then(|| (vectors.signal(), vectors.measurement())),
             inner_steps: setup.inner_steps,
             filled: (rows * chain.measurement().parts) as f64 / chain.signal.reals() as f64,
@@ -218,9 +220,9 @@ impl Iteration for Admm {
             self.anneal(batch);
             self.correct(batch)?;
         }
-        let Common { r, estimate, signal_scratch: unused_extrinsic, .. } = batch.vectors;
+        let Common { r, estimate, .. } = batch.vectors;
         batch.mix(r, [estimate, self.correction], |_, _| [1.0, 1.0]);
-        denoising::denoise(batch, prior, unused_extrinsic, 0)?;
+        denoising::denoise(batch, prior, self.unused_extrinsic, 0)?;
         for (_, column) in batch.active() {
             // r − x is not white, so the denoiser's figure for the error is kept from falling below the Bayesian one.
             let (moments, least) = (column.posterior, column.posterior.divergence * column.r_variance);

@@ -18,7 +18,30 @@ use crate::recursion::response::Response;
 enum Method {
     Exact(Box<dyn ExactStage>),
     /// With how each column's u responds to y.
-    Descent(Box<dyn Descent>, Vec<Response>),
+    Descent(Box<dyn Descent>, Vec<Response>, Vec<Pace>),
+}
+
+/// How much of each change of ln v a descent takes. Its u lags behind v, so whole steps can swing for ever.
+#[derive(Clone, Copy)]
+struct Pace {
+    share: f64,
+    last_change: f64,
+}
+
+impl Pace {
+    const LEAST_SHARE: f64 = 1.0 / 16.0;
+    const RECOVERY: f64 = 1.2;
+
+    /// The share halves whenever the change turns round.
+    fn toward(&mut self, current: f64, wanted: f64) -> f64 {
+        let change = (wanted / current).ln();
+        if !change.is_finite() {
+            return wanted;
+        }
+        let factor = if change * self.last_change < 0.0 { 0.5 } else { Self::RECOVERY };
+        *self = Self { share: (self.share * factor).clamp(Self::LEAST_SHARE, 1.0), last_change: change };
+        current * (self.share * change).exp()
+    }
 }
 
 pub(super) struct Lmmse {
@@ -34,7 +57,8 @@ impl Lmmse {
 
     pub fn by_descent(descent: impl Descent + 'static, setup: Setup<'_>, vectors: &mut Allocation) -> Box<Self> {
         let responses = vec![Response::new(setup.spectrum.gauss()); setup.columns];
-        Self::by(Method::Descent(Box::new(descent), responses), vectors)
+        let paces = vec![Pace { share: 1.0, last_change: 0.0 }; setup.columns];
+        Self::by(Method::Descent(Box::new(descent), responses, paces), vectors)
     }
 
     fn by(method: Method, vectors: &mut Allocation) -> Box<Self> {
@@ -70,7 +94,7 @@ impl Iteration for Lmmse {
                 set_prior(batch, prior);
                 denoising::denoise(batch, prior, self.unused_extrinsic, 0)
             }
-            Method::Descent(descent, responses) => {
+            Method::Descent(descent, responses, paces) => {
                 if let Some(z) = descent.residual() {
                     batch.residual(self.zero, z);
                 }
@@ -85,7 +109,12 @@ impl Iteration for Lmmse {
                 let energies = learns.then(|| Energies::queue(batch, descent.u(), descent.back_projection()));
                 denoising::collect(batch, prior)?;
                 if let Some(energies) = energies {
-                    energies.fit(batch, |at| &responses[at], |_, column, fit| accept(column, fit, shared));
+                    let accept_at_pace = |at: usize, column: &mut Column, fit: ResidualFit| {
+                        let before = column.x_variance;
+                        accept(column, fit, shared);
+                        column.x_variance = paces[at].toward(before, column.x_variance);
+                    };
+                    energies.fit(batch, |at| &responses[at], accept_at_pace);
                 }
                 Ok(())
             }

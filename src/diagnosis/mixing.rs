@@ -19,23 +19,27 @@ const CLIPPED_SHARE: f64 = 0.05;
 /// which are few, and an estimate that has missed them is too smooth to show that they would not be mixed.
 const CLIPPED_SHARE_IN_BASIS: f64 = 0.02;
 const POWER_IN_BASIS: i32 = 4;
+/// The first coefficients, one in this many, are left out: coarse bands are large throughout, and would hide the edges.
+const COARSE: usize = 16;
 /// That size is found among at most this many entries.
 const SAMPLED: usize = 1 << 14;
 
 /// s, for a posterior with these means and variances and the divergence α, so that about Nα entries are in use. The
-/// signs are the same for every column of a batch.
+/// signs are the same for every column of a batch. `coefficients` is N, if x is in a basis.
 pub(crate) fn probe<'a>(
     means: &'a [f64],
     variances: &'a [f64],
     divergence: f64,
-    is_in_basis: bool,
+    coefficients: Option<usize>,
     seed: u64,
 ) -> impl Iterator<Item = f64> + 'a {
-    let energies = means.iter().zip(variances).map(|(mean, variance)| mean * mean + variance);
+    let is_coarse = move |at: usize| coefficients.is_some_and(|len| at % len < len / COARSE);
+    let energy = move |(at, (mean, variance)): (usize, (&f64, &f64))| if is_coarse(at) { 0.0 } else { mean * mean + variance };
+    let energies = means.iter().zip(variances).enumerate().map(energy);
     // An odd stride does not fall in step with the rows of a picture.
     let mut sample: Vec<f64> = energies.clone().step_by((means.len() / SAMPLED) | 1).collect();
     let (share, power) =
-        if is_in_basis { (CLIPPED_SHARE_IN_BASIS, POWER_IN_BASIS) } else { (CLIPPED_SHARE * divergence, 1) };
+        if coefficients.is_some() { (CLIPPED_SHARE_IN_BASIS, POWER_IN_BASIS) } else { (CLIPPED_SHARE * divergence, 1) };
     let clipped = ((share * sample.len() as f64) as usize).min(sample.len() - 1);
     let most = sample.select_nth_unstable_by(clipped, |a, b| b.total_cmp(a)).1.max(f64::MIN_POSITIVE);
     let (mut random, mut bits) = (generator(seed, Stream::Mixing), 0);

@@ -49,7 +49,8 @@ fn verdict(change: fn(&mut Evidence, &mut Column, &mut f64)) -> Verdict {
 fn each_check_fails_alone_and_is_named_even_when_it_comes_to_nan() {
     let sound = verdict(|_, _, _| {});
     assert_eq!((sound.status, sound.warnings), (Status::Converged, vec![]));
-    let faults: [(fn(&mut Evidence, &mut Column, &mut f64), &str); 6] = [
+    type Fault = fn(&mut Evidence, &mut Column, &mut f64);
+    let faults: [(Fault, &str); 6] = [
         (|evidence, _, _| evidence.residual = 0.02, "unexplained"),
         (|_, _, lag| *lag = 5.0, "exact linear step"),
         (|_, state, _| state.noise.pure.energy = 3.0, "cannot reach"),

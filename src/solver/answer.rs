@@ -10,6 +10,7 @@ use super::run::Run;
 use super::solution::Report;
 use super::strategy::Strategy;
 use crate::columns::{Columns, entry, planar};
+use crate::diagnosis::status::Ending;
 use crate::diagnosis::case::Case;
 use crate::diagnosis::evidence::Evidence;
 use crate::diagnosis::verdict::{Verdict, judge};
@@ -43,6 +44,7 @@ pub(super) struct Answer {
     products: usize,
     pub misfit: f64,
     pub is_outside_theory: bool,
+    pub came_to_rest: bool,
     /// Whether the noise that was learned is too low for the precision used.
     pub needs_double: bool,
     /// As in the verdict, in the caller's units.
@@ -173,6 +175,7 @@ impl Answer {
         }
         let inclusion_probability = inclusion::probabilities(run, &outcome, &priors[0], units)
             .map(|(seen, unseen)| places(run).map(|place| place.map_or(unseen, |at| seen[at])).collect());
+        let came_to_rest = outcome.ending == Ending::Settled;
         let Outcome { state, mut trace, products, r, refined, .. } = outcome;
         drop(r);
 
@@ -258,6 +261,7 @@ impl Answer {
             products,
             misfit,
             is_outside_theory,
+            came_to_rest,
             needs_double,
             suspected_noise,
         })
@@ -276,6 +280,7 @@ impl Answer {
             report,
             misfit: 0.0,
             is_outside_theory: false,
+            came_to_rest: true,
             needs_double: false,
             suspected_noise: None,
         }

@@ -107,11 +107,11 @@ pub(super) fn attempt(
         };
         let posteriors: Vec<Result<Posterior>> = outcomes.par_iter_mut().zip(&sides).map(conclude).collect();
         let mut posteriors = posteriors.into_iter().collect::<Result<Vec<_>>>()?;
-        let products = look_through_operator(&run, backend, vectors, &sides, &mut posteriors)?;
+        look_through_operator(&run, backend, vectors, &sides, &mut posteriors)?;
         for ((task, side), (mut outcome, mut posterior)) in
             tasks.iter().zip(&sides).zip(outcomes.into_iter().zip(posteriors))
         {
-            outcome.products += products;
+            outcome.products += 1;
             let residual = std::mem::take(&mut posterior.residual);
             let mut answer = Answer::new(&run, side, outcome, posterior, used, truth_of(task))?;
             if problem.likelihood.is_gaussian() {
@@ -126,14 +126,14 @@ pub(super) fn attempt(
     Ok(answers)
 }
 
-/// Adds the evidence that takes products with A, and returns how many.
+/// Adds the evidence that takes products with A. The report counts the residual's, but not the probe's two.
 fn look_through_operator(
     run: &Run<'_>,
     backend: &mut dyn crate::backend::Backend,
     vectors: Common,
     sides: &[RightHandSide],
     posteriors: &mut [Posterior],
-) -> Result<usize> {
+) -> Result<()> {
     let estimates: Vec<&[f64]> = posteriors.iter().map(|posterior| posterior.means.as_slice()).collect();
     let residuals = driver::residuals(backend, vectors, &estimates)?;
     posteriors.iter_mut().zip(residuals).for_each(|(posterior, residual)| posterior.evidence.residual = residual);
@@ -143,18 +143,18 @@ fn look_through_operator(
         posteriors.iter_mut().zip(columns).for_each(|(posterior, residual)| posterior.residual = residual.into());
     }
     if run.is_gaussian() {
-        return Ok(1);
+        return Ok(());
     }
     let reals = run.system.signal().reals();
-    let is_in_basis = run.system.layout.bands.len() > 2;
+    let coefficients = (run.system.layout.bands.len() > 2).then(|| run.system.signal().len);
     let mut probes = Vec::with_capacity(posteriors.len() * reals);
     for Posterior { means, variances, evidence, .. } in &*posteriors {
-        probes.extend(mixing::probe(means, variances, evidence.divergence, is_in_basis, run.options.seed));
+        probes.extend(mixing::probe(means, variances, evidence.divergence, coefficients, run.options.seed));
     }
     let weights: Vec<&[f64]> = sides.iter().filter_map(|side| Some(&side.readings.as_ref()?.weights[..])).collect();
     let findings = driver::cross_talk(backend, vectors, &probes, &weights, reals)?;
     for (Posterior { evidence, .. }, found) in posteriors.iter_mut().zip(findings) {
         [evidence.cross_talk_kurtosis, evidence.low_weight_on_signal] = found;
     }
-    Ok(3)
+    Ok(())
 }

@@ -26,6 +26,8 @@ fn read_modules(folder: &Path, parent: &Module, sources: &mut BTreeMap<Module, S
 fn paths(source: &str) -> Vec<Module> {
     let code = source.split("#[cfg(test)]\nmod tests {").next().unwrap();
     let code: String = code.lines().map(|line| line.split("//").next().unwrap().to_owned() + " ").collect();
+    // `pub(in crate::solver)` says who may look, and imports nothing.
+    let code = code.replace("pub(in crate::", "pub(in ");
     let (mut found, mut prefixes, mut word) = (Vec::new(), vec![String::new()], String::new());
     for character in code.chars() {
         if character.is_alphanumeric() || "_:".contains(character) {
