@@ -34,7 +34,8 @@ pub(crate) fn probe<'a>(
     seed: u64,
 ) -> impl Iterator<Item = f64> + 'a {
     let is_coarse = move |at: usize| coefficients.is_some_and(|len| at % len < len / COARSE);
-    let energy = move |(at, (mean, variance)): (usize, (&f64, &f64))| if is_coarse(at) { 0.0 } else { mean * mean + variance };
+    let energy =
+        move |(at, (mean, variance)): (usize, (&f64, &f64))| if is_coarse(at) { 0.0 } else { mean * mean + variance };
     let energies = means.iter().zip(variances).enumerate().map(energy);
     // An odd stride does not fall in step with the rows of a picture.
     let mut sample: Vec<f64> = energies.clone().step_by((means.len() / SAMPLED) | 1).collect();

@@ -13,6 +13,7 @@ use super::fallback;
 use super::session::Session;
 use crate::diagnosis::status::Status;
 use crate::error::Result;
+use crate::sampler::Stated;
 
 /// The sampler has found no structure if the error is above this share of the power of x, and its dense term holds
 /// more than the next of the prior's power or its sparse term is not sparse.
@@ -28,6 +29,10 @@ const CONSISTENT: f64 = 2.0;
 
 /// The answer for each column.
 pub(super) fn solve(session: &mut Session<'_, '_>, setup: &Setup) -> Result<Vec<Answer>> {
+    let Stated { noise, density, slab } = setup.model.stated;
+    if setup.reason.is_some() && !setup.model.is_prior_free && [noise, density, slab].iter().all(Option::is_some) {
+        return sample_second(session, setup);
+    }
     session.watcher.attempts += 1;
     let columns = 0..session.y.count;
     let mut answers = columns.map(|at| column::sample(session, setup, at)).collect::<Result<Vec<_>>>()?;
@@ -68,4 +73,21 @@ fn is_decisive(other: &Answer, sampled: &Answer) -> bool {
     let distance: f64 = other.x.iter().zip(&sampled.x).map(|(a, b)| (a - b).powi(2)).sum();
     other.report.predicted_mse < DECISIVE_GAIN * sampled.report.predicted_mse
         && distance < CONSISTENT * sampled.variances.iter().sum::<f64>()
+}
+
+/// With nothing to learn, message passing goes first: it is the faster, and its checks are at their sharpest.
+fn sample_second(session: &mut Session<'_, '_>, setup: &Setup) -> Result<Vec<Answer>> {
+    let mut answers = fallback::solve(session)?;
+    session.watcher.attempts += 1;
+    for (at, answer) in answers.iter_mut().enumerate() {
+        if answer.report.calibrated || session.watcher.is_cancelled {
+            continue;
+        }
+        let mut sampled = column::sample(session, setup, at)?;
+        let status = sampled.report.status;
+        let is_better = status == Status::Converged || answer.report.status == Status::Unreliable;
+        sampled.report.notes.retain(|note| is_better && !note.starts_with("auto took"));
+        answer.follow_with(sampled, is_better, format!("some columns of A are alike, so gibbs was tried: {status}"));
+    }
+    Ok(answers)
 }
