@@ -22,7 +22,8 @@ fn coefficient<'a>(report: &'a Value, name: &str) -> &'a Value {
 fn a_table_gives_coefficients_under_its_names() {
     let folder = Folder::new();
     let table = houses("house,area,side,price,rooms,age");
-    for text in [table.clone(), format!("Sales;;\n\n{}", table.replace(',', ";").replace('.', ","))] {
+    let with_line_break = table.replace("#0,", "\"first\nhouse\",");
+    for text in [table.clone(), with_line_break, format!("Sales;;\n\n{}", table.replace(',', ";").replace('.', ","))] {
         folder.write("houses.csv", &text);
         let report = folder.json("regress houses.csv --response price");
         assert_eq!((&report["algorithm"], &report["status"]), (&"gibbs".into(), &"converged".into()));

@@ -73,6 +73,7 @@ fn labels_go_with_other_dressing() {
         "id,a,b\n12B,1.5,-2\n12C,0.003,4.25\n",
         "x,north,1.5,-2\ny,south,0.003,4.25\n",
         "a,b,note\n1.5,-2,\n0.003,4.25,checked\n",
+        "name,a,b\n\"two\r\nlines\",1.5,-2\ny,0.003,4.25\n",
         "1.5 -2 x\n0.003 4.25 y\n",
         "#7,8\n#5,6\n#3,4\n1.5,-2\n0.003,4.25\n",
     ] {

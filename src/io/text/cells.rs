@@ -7,6 +7,8 @@ use crate::error::{Result, invalid};
 /// The separator is chosen from this many lines, or fewer if they are long.
 pub(super) const SAMPLE_LINES: usize = 200;
 const SAMPLE_BYTES: usize = 1 << 20;
+/// A quote that is not closed within this many lines is taken for a stray one.
+const MOST_LINES_IN_CELL: usize = 8;
 
 /// What a spreadsheet shows for a failed formula. These begin like comments, but are missing values.
 const FORMULA_ERRORS: [&str; 8] = ["#N/A", "#DIV/0", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!", "###"];
@@ -69,7 +71,7 @@ pub(super) fn rows_with_marked<'a>(
     separator: Separator,
     fits: impl Fn(&Row) -> bool + Clone,
 ) -> impl Iterator<Item = Row<'a>> + Clone {
-    Lines::new(text).filter_map(move |(line, whole)| {
+    records(text).filter_map(move |(line, whole)| {
         let content = without_comment(whole);
         let row = Row::new(line, content, separator);
         if content.len() < whole.len() {
@@ -90,6 +92,37 @@ pub(super) fn rows_with_marked<'a>(
         // A lone "" is how pandas writes a missing value in a single column.
         (row.width() > 0 || content.trim() == "\"\"").then_some(row)
     })
+}
+
+/// The lines of a table with their numbers, where a line break inside a quoted cell ends no line.
+pub(super) fn records(text: &str) -> impl Iterator<Item = (usize, &str)> + Clone {
+    let mut lines = Lines::new(text);
+    std::iter::from_fn(move || {
+        let start = lines.rest;
+        let (number, line) = lines.next()?;
+        if leaves_cell_open(line) {
+            let mut ahead = lines.clone();
+            for _ in 1..MOST_LINES_IN_CELL {
+                let read = start.len() - ahead.rest.len();
+                let Some((_, next)) = ahead.next() else { break };
+                if has_unpaired_quote(next) {
+                    lines = ahead;
+                    return Some((number, &start[..read + next.len()]));
+                }
+            }
+        }
+        Some((number, line))
+    })
+}
+
+fn has_unpaired_quote(line: &str) -> bool {
+    line.contains('"') && line.matches('"').count() % 2 == 1
+}
+
+/// Whether a cell begins with a quote that the line does not close. One after a word, as in 3", opens nothing.
+fn leaves_cell_open(line: &str) -> bool {
+    let is_at_cell_start = |(before, _): (&str, &str)| before.is_empty() || before.ends_with([',', ';', '|', '\t']);
+    has_unpaired_quote(line) && line.rsplit_once('"').is_some_and(is_at_cell_start) && without_comment(line) == line
 }
 
 pub(super) fn is_formula_error(text: &str) -> bool {

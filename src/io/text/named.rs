@@ -1,7 +1,6 @@
 //! Tables whose columns are known by the names in their header, and may hold text.
 
 use super::cells::{self, COMMENT_MARKS, Row, SAMPLE_LINES, Separator};
-use super::decode::Lines;
 use super::table::{self, Numbers};
 use super::{labels, number, quoted};
 use crate::array::Values;
@@ -109,7 +108,8 @@ fn find_header<'a>(text: &'a str, known: &str) -> Result<(Separator, Row<'a>)> {
     let declared = cells::declared_separator(text);
     let candidates = |separator: Separator| {
         // NumPy writes a header as a comment.
-        let lines = Lines::new(text).take(SAMPLE_LINES).map(|(at, line)| (at, line.strip_prefix("# ").unwrap_or(line)));
+        let lines =
+            cells::records(text).take(SAMPLE_LINES).map(|(at, line)| (at, line.strip_prefix("# ").unwrap_or(line)));
         let rows = lines.map(move |(at, line)| Row::new(at, line, separator));
         rows.filter(|row| row.filled().count() > 1 || row.cells.len() == 1).map(move |row| (separator, row))
     };
