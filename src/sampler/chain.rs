@@ -94,8 +94,8 @@ impl Chain {
                 scale: power.sqrt().recip(),
                 generator: &mut self.generator,
             });
-            let slab = self.parameters.slab / power;
-            moments.count_sweep(Parameters { noise: noise / power, dense: dense / power, slab, ..self.parameters });
+            let at_unit_power = Parameters { noise: noise / power, dense: dense / power, ..self.parameters };
+            moments.count_sweep(at_unit_power, (usage.0 * design.parts, usage.1 / power));
             self.sweeps += 1;
             let most_dense = self.most_dense(target);
             self.parameters.draw_variances((design, &self.residual), target.stated, most_dense, &mut self.generator);

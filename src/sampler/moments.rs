@@ -14,8 +14,10 @@ pub(super) struct Moments {
     pub second: Vec<f64>,
     /// Of each entry's being in use.
     pub in_use: Vec<f64>,
-    /// With the slab's variance weighted by the density.
+    /// With the energy of b in place of v, whose own mean is infinite when few entries are in use.
     parameters: Parameters,
+    /// Of the reals of b that are not zero.
+    used: f64,
     /// Of ln(σ² + τ²), the power that the sparse term leaves unexplained, and of its square.
     unexplained: [f64; 2],
 }
@@ -25,10 +27,16 @@ impl Moments {
         Self { first: vec![0.0; reals], second: vec![0.0; reals], in_use: vec![0.0; entries], ..Self::default() }
     }
 
-    pub fn count_sweep(&mut self, parameters: Parameters) {
+    pub fn count_sweep(&mut self, parameters: Parameters, (used, energy): (usize, f64)) {
         let unexplained = (parameters.noise + parameters.dense).ln();
-        let parameters = Parameters { slab: parameters.density * parameters.slab, ..parameters };
-        self.add(&Self { sweeps: 1.0, parameters, unexplained: [unexplained, unexplained.powi(2)], ..Self::default() });
+        let parameters = Parameters { slab: energy, ..parameters };
+        self.add(&Self {
+            sweeps: 1.0,
+            parameters,
+            used: used as f64,
+            unexplained: [unexplained, unexplained.powi(2)],
+            ..Self::default()
+        });
     }
 
     fn add(&mut self, other: &Self) {
@@ -38,6 +46,7 @@ impl Moments {
         add(&mut self.in_use, &other.in_use);
         add(&mut self.unexplained, &other.unexplained);
         self.sweeps += other.sweeps;
+        self.used += other.used;
         self.parameters.noise += other.parameters.noise;
         self.parameters.dense += other.parameters.dense;
         self.parameters.density += other.parameters.density;
@@ -70,8 +79,9 @@ impl Moments {
 
     pub fn parameters(&self) -> Parameters {
         let Parameters { noise, dense, density, slab } = self.parameters;
-        let sweeps = self.sweeps;
-        Parameters { noise: noise / sweeps, dense: dense / sweeps, density: density / sweeps, slab: slab / density }
+        // If no entry was ever in use, v is the power of y.
+        let (sweeps, slab) = (self.sweeps, if self.used > 0.0 { slab / self.used } else { 1.0 });
+        Parameters { noise: noise / sweeps, dense: dense / sweeps, density: density / sweeps, slab }
     }
 
     fn unexplained_variance(&self) -> f64 {

@@ -41,7 +41,7 @@ impl Ridge {
             moments.first[at] = dense * score;
             moments.second[at] = (dense * score).powi(2) + dense * (1.0 - dense * precision).max(0.0);
         }
-        moments.count_sweep(Parameters { noise, dense, ..Parameters::default() });
+        moments.count_sweep(Parameters { noise, dense, ..Parameters::default() }, (0, 0.0));
         moments
     }
 }

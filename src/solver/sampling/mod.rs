@@ -20,8 +20,9 @@ use crate::sampler::Stated;
 const UNRESOLVED: f64 = 0.1;
 const MOSTLY_DENSE: f64 = 0.5;
 const DENSEST_SPARSE: f64 = 0.25;
-/// Another prior could find some only if the noise is below this share of the power of y.
-const QUIET: f64 = 0.01;
+/// Another prior could find some only if the noise is below this share of the power of y, and M/N is above the next.
+const QUIET: f64 = 0.05;
+const LEAST_RATIO: f64 = 0.25;
 /// Message passing is then believed if it predicts less than this share of the sampler's error, and lies within
 /// that many times the sampler's error of its estimate.
 const DECISIVE_GAIN: f64 = 0.01;
@@ -37,10 +38,11 @@ pub(super) fn solve(session: &mut Session<'_, '_>, setup: &Setup) -> Result<Vec<
     let columns = 0..session.y.count;
     let mut answers = columns.map(|at| column::sample(session, setup, at)).collect::<Result<Vec<_>>>()?;
     let has_failed = |answer: &Answer| answer.report.status == Status::Unreliable;
+    let has_enough_rows = setup.matrix.nrows() as f64 > LEAST_RATIO * setup.matrix.ncols() as f64;
+    let could_learn_more = setup.model.is_prior_free && !setup.model.is_sign && has_enough_rows;
     let is_wanted = |(at, answer): (usize, &Answer)| {
         let power = session.y.entries(at).map(|value| value.norm_sqr()).sum::<f64>() / session.y.len as f64;
-        has_failed(answer)
-            || (setup.model.is_prior_free && !setup.model.is_sign && may_have_other_structure(answer, power))
+        has_failed(answer) || (could_learn_more && may_have_other_structure(answer, power))
     };
     let wanted: Vec<bool> = answers.iter().enumerate().map(is_wanted).collect();
     if setup.reason.is_none() || !wanted.contains(&true) || session.watcher.is_cancelled {
