@@ -58,7 +58,6 @@ struct Admm {
     /// For a likelihood, and whether each column still holds the first.
     p: Option<Vector>,
     holds_p: Vec<bool>,
-    allows_detail: bool,
     /// r less the x̂ before it.
     correction: Vector,
     unused_extrinsic: Vector,
@@ -79,7 +78,6 @@ impl Admm {
         Self {
             p: setup.p,
             holds_p: vec![setup.holds_first_p; setup.columns],
-            allows_detail: !setup.holds_first_p,
             correction: vectors.signal(),
             unused_extrinsic: vectors.signal(),
             search: eigenvalues.is_none().then(|| (vectors.signal(), vectors.measurement())),
@@ -165,10 +163,7 @@ impl Admm {
     /// The belief about z for a likelihood: what x̂ would predict for each measurement without it. x̂ has Nα degrees of
     /// freedom, so a measurement's leverage is h = Nα/M. At rest this is generalised VAMP's p, of variance σ²h/(1 − h).
     /// Until then it errs by as much more as v is above its goal, but by no more than its distance from y shows.
-    ///
-    /// With `allows_detail` its variance also covers what the denoiser still smooths away. A line then gets through the
-    /// denoiser before it would be taken for outliers, and a lone wild pixel does not.
-    fn write_p(batch: &mut Batch<'_>, p: Vector, allows_detail: bool) -> Result<()> {
+    fn write_p(batch: &mut Batch<'_>, p: Vector) -> Result<()> {
         let (Common { y, estimate, measurement_scratch: z, .. }, spectrum) = (batch.vectors, batch.shared.spectrum);
         let leverage = |column: &Column| (column.posterior.divergence / spectrum.ratio).min(MOST_LEVERAGE);
         batch.residual(estimate, z);
@@ -178,9 +173,7 @@ impl Admm {
             let (noise, h) = (column.noise.variance, leverage(column));
             let (at_rest, lag) = (noise * h / (1.0 - h), column.r_variance / column.lmmse_variance(spectrum));
             let measured = energy[0] / (spectrum.ratio * (1.0 - h).powi(2)) - noise;
-            let detail = if allows_detail { (1.0 - 1.0 / lag).max(0.0) * column.r_variance } else { 0.0 };
-            column.p_variance =
-                measured.min(at_rest.max(noise) * lag - noise).max(at_rest + detail * spectrum.mass / spectrum.ratio);
+            column.p_variance = measured.min(at_rest.max(noise) * lag - noise).max(at_rest);
         });
         Ok(())
     }
@@ -239,6 +232,6 @@ impl Iteration for Admm {
         for (at, column) in batch.active() {
             self.holds_p[at] &= column.r_variance > NEARLY_AT_REST * column.lmmse_variance(spectrum);
         }
-        batch.only(|at| !self.holds_p[at], |batch| Self::write_p(batch, p, self.allows_detail))
+        batch.only(|at| !self.holds_p[at], |batch| Self::write_p(batch, p))
     }
 }

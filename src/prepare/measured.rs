@@ -20,7 +20,6 @@ const VARIANCE_ABOUT_Y: f64 = 3e-3;
 /// The shares of that power at which a learned σ² starts, and the M/N from which a system counts as square.
 const FIRST_NOISE: f64 = 1e-2;
 const FIRST_NOISE_WHEN_SQUARE: f64 = 0.1;
-const FIRST_NOISE_UNDER_FILTER: f64 = 1e-4;
 const NEARLY_SQUARE: f64 = 0.8;
 
 /// What is the same for each right-hand side of an attempt.
@@ -81,13 +80,10 @@ impl Measuring<'_> {
         Ok(side)
     }
 
-    /// Too much noise at first can stall an iteration that has few measurements, and a filter leaves detail in the
-    /// residual that would keep it up. With about as many measurements as x has entries, too little lets a learned prior
-    /// take the noise for x.
+    /// Too much noise at first can stall an iteration that has few measurements. With about as many as x has entries,
+    /// too little lets a learned prior take the noise for x.
     fn first_noise_share(&self) -> f64 {
-        if self.statement.prior.profile().is_filter {
-            FIRST_NOISE_UNDER_FILTER
-        } else if self.spectrum.ratio >= NEARLY_SQUARE && !self.problem.likelihood.loses_phase() {
+        if self.spectrum.ratio >= NEARLY_SQUARE && !self.problem.likelihood.loses_phase() {
             FIRST_NOISE_WHEN_SQUARE
         } else {
             FIRST_NOISE
