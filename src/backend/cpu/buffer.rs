@@ -2,7 +2,6 @@
 
 use super::real::Real;
 use super::simd::CACHE_LINE;
-use crate::memory::pages::{HUGE_PAGE, prefer_huge, release_zeros};
 use std::ops::{Deref, DerefMut};
 
 #[derive(Default)]
@@ -22,16 +21,8 @@ impl<T: Real> Buffer<T> {
     pub fn staggered(len: usize, rank: usize) -> Self {
         let line = CACHE_LINE / size_of::<T>();
         let shift = if len < 1024 { 0 } else { rank * 5 % 64 * line };
-        let is_long = len * size_of::<T>() >= HUGE_PAGE;
-        let alignment = if is_long { HUGE_PAGE } else { CACHE_LINE };
-        let padding = alignment / size_of::<T>();
-        let mut memory: Vec<T> = bytemuck::zeroed_vec(len + padding + shift);
-        let start = memory.as_ptr().align_offset(alignment).min(padding) + shift;
-        if is_long {
-            release_zeros(&mut memory);
-            prefer_huge(&mut memory[..start + len]);
-        }
-        Self { start, memory, len }
+        let memory: Vec<T> = bytemuck::zeroed_vec(len + line + shift);
+        Self { start: memory.as_ptr().align_offset(CACHE_LINE).min(line) + shift, memory, len }
     }
 
     /// Makes room for `len` reals, whose values are then arbitrary.

@@ -15,8 +15,10 @@ use std::ops::Range;
 
 /// In one block of columns. Beyond this a blocked product is quicker.
 pub(super) const MOST_PLANES: usize = 4;
-/// Rows that are read side by side.
-const ROWS: usize = 4;
+/// Rows that are read side by side. A round trip reads two blocks at once, and with a width that is a power of two, all
+/// their rows compete for the eight ways of one set of the cache.
+const MOST_ROWS: usize = 4;
+const ROUND_TRIP_ROWS: usize = 2;
 /// Entries of a row in a running sum, which then joins the row's total.
 const SEGMENT: usize = 2048;
 const MOST_SLABS: usize = 32;
@@ -34,7 +36,7 @@ pub(super) enum Sweep<'a, T> {
 }
 
 fn slab_height<T>(matrix: &RealMatrix<T>) -> usize {
-    matrix.height.div_ceil(MOST_SLABS).max(LEAST_SLAB_HEIGHT).next_multiple_of(ROWS)
+    matrix.height.div_ceil(MOST_SLABS).max(LEAST_SLAB_HEIGHT).next_multiple_of(MOST_ROWS)
 }
 
 /// The room for the slabs' sums.
@@ -60,7 +62,10 @@ pub(super) fn run<T: Real>(
     let tasks = slabs.map(|slab| (slab, sums.next().unwrap_or_default()));
     workers.run(Load::of(entries.len() * planes), tasks, |((first, measurement), sums), _| {
         let rows = &entries[first * matrix.width..][..measurement.nrows() * matrix.width];
-        sweep_slab(rows, sweep, signal, measurement, sums);
+        match sweep {
+            Sweep::RoundTrip(_) => sweep_slab::<T, ROUND_TRIP_ROWS>(rows, sweep, signal, measurement, sums),
+            _ => sweep_slab::<T, MOST_ROWS>(rows, sweep, signal, measurement, sums),
+        }
     });
     if !partial.is_empty() {
         let len = signal.len();
@@ -72,7 +77,13 @@ pub(super) fn run<T: Real>(
 
 /// Each step takes the inner products of one block of rows while it adds the block before to the sums, so that the
 /// memory bus is never idle.
-fn sweep_slab<T: Real>(slab: &[T], sweep: Sweep<T>, signal: &[T], mut measurement: MatMut<T>, sums: &mut [T]) {
+fn sweep_slab<T: Real, const ROWS: usize>(
+    slab: &[T],
+    sweep: Sweep<T>,
+    signal: &[T],
+    mut measurement: MatMut<T>,
+    sums: &mut [T],
+) {
     let (height, width) = (measurement.nrows(), signal.len() / measurement.ncols());
     // The last block is filled up by repeating a row, with no weight.
     let block = |first: usize| std::array::from_fn(|row| &slab[(first + row).min(height - 1) * width..][..width]);
@@ -89,7 +100,7 @@ fn sweep_slab<T: Real>(slab: &[T], sweep: Sweep<T>, signal: &[T], mut measuremen
                 let weight = |row| if first + row < height { measurement[(first + row, plane)] } else { T::ZERO };
                 Addition { rows: block(first), weights: std::array::from_fn(weight), sums }
             });
-            let dots = step(ahead, behind, width);
+            let dots = step::<T, ROWS>(ahead, behind, width);
             for (row, dot) in (first..height).zip(dots).filter(|_| ahead.is_some()) {
                 let before = if sums.is_empty() { T::ZERO } else { measurement[(row, plane)] };
                 measurement[(row, plane)] = before + weight * T::of(dot);
@@ -98,17 +109,21 @@ fn sweep_slab<T: Real>(slab: &[T], sweep: Sweep<T>, signal: &[T], mut measuremen
     }
 }
 
-type Block<'a, T> = [&'a [T]; ROWS];
+type Block<'a, T, const ROWS: usize> = [&'a [T]; ROWS];
 
 /// sums += Σ weight·row.
-struct Addition<'a, T> {
-    rows: Block<'a, T>,
+struct Addition<'a, T, const ROWS: usize> {
+    rows: Block<'a, T, ROWS>,
     weights: [T; ROWS],
     sums: &'a mut [T],
 }
 
 /// Returns the inner products of the rows ahead with their signal.
-fn step<T: Real>(ahead: Option<(Block<T>, &[T])>, mut behind: Option<Addition<T>>, width: usize) -> [f64; ROWS] {
+fn step<T: Real, const ROWS: usize>(
+    ahead: Option<(Block<T, ROWS>, &[T])>,
+    mut behind: Option<Addition<T, ROWS>>,
+    width: usize,
+) -> [f64; ROWS] {
     let mut dots = [0.0; ROWS];
     vectorize!(|simd| {
         // Separate calls, so that each loop is compiled without the others' work.
@@ -124,11 +139,11 @@ fn step<T: Real>(ahead: Option<(Block<T>, &[T])>, mut behind: Option<Addition<T>
 
 /// Covers the whole registers of a range of entries, and returns where they end.
 #[inline(always)]
-fn step_over<T: Real, S: Simd>(
+fn step_over<T: Real, S: Simd, const ROWS: usize>(
     simd: S,
     entries: Range<usize>,
-    ahead: Option<(Block<T>, &[T])>,
-    mut behind: Option<&mut Addition<T>>,
+    ahead: Option<(Block<T, ROWS>, &[T])>,
+    mut behind: Option<&mut Addition<T, ROWS>>,
     dots: &mut [f64; ROWS],
 ) -> usize {
     let (lanes, zero) = (Pack::<T, S>::LANES, Pack::splat(simd, T::ZERO));
@@ -167,6 +182,9 @@ fn step_over<T: Real, S: Simd>(
 }
 
 #[inline(always)]
-fn segments<T>([a, b, c, d]: Block<T>, start: usize, len: usize) -> Block<T> {
-    [&a[start..][..len], &b[start..][..len], &c[start..][..len], &d[start..][..len]]
+fn segments<T, const ROWS: usize>(mut rows: Block<T, ROWS>, start: usize, len: usize) -> Block<T, ROWS> {
+    for row in &mut rows {
+        *row = &row[start..][..len];
+    }
+    rows
 }

@@ -174,6 +174,12 @@ fn eighth_turn<T: Real>(value: Complex<T>) -> Complex<T> {
     Complex::new(value.re + value.im, value.im - value.re) * T::of(FRAC_1_SQRT_2)
 }
 
+/// Slices of one known length spare a loop its bounds checks, which would keep it from being vectorised.
+#[inline(always)]
+fn cut<T>([a, b, c, d]: [&[T]; 4], len: usize) -> [&[T]; 4] {
+    [&a[..len], &b[..len], &c[..len], &d[..len]]
+}
+
 /// The outputs are the four quarters of X in order. Separate arguments tell the compiler that they do not overlap.
 #[inline(always)]
 pub(super) fn unfold_pairs<T: Real>(
@@ -184,8 +190,7 @@ pub(super) fn unfold_pairs<T: Real>(
     c: &mut [T],
     d: &mut [T],
 ) {
-    // Slices of one known length spare the loop its bounds checks.
-    let len = a.len();
+    let (len, tables) = (a.len(), cut(tables, a.len()));
     let (z, b, c, d) = ((&z.0[..len], &z.1[..len]), &mut b[..len], &mut c[..len], &mut d[..len]);
     for k in 0..len {
         let mirror = len - 1 - k;
@@ -203,7 +208,7 @@ pub(super) fn fold_pairs<T: Real>(
     front: &mut [Complex<T>],
     back: &mut [Complex<T>],
 ) {
-    let len = a.len();
+    let (len, tables) = (a.len(), cut(tables, a.len()));
     let (b, c, d, front, back) = (&b[..len], &c[..len], &d[..len], &mut front[..len], &mut back[..len]);
     for k in 0..len {
         let mirror = len - 1 - k;
@@ -218,15 +223,13 @@ pub(super) fn fold_pairs<T: Real>(
 /// Deals the even samples to the front of v, and the odd ones to its back.
 #[inline(always)]
 pub(super) fn reorder<T: Real>(samples: &[T], front: &mut [T], back: &mut [T]) {
-    // The compiler finds the shuffles only for blocks of a fixed size.
-    let (blocks, rest) = samples.as_chunks::<16>();
-    let ((fronts, front_rest), (back_rest, backs)) = (front.as_chunks_mut::<8>(), back.as_rchunks_mut::<8>());
-    for ((&block, front), back) in blocks.iter().zip(fronts).zip(backs.iter_mut().rev()) {
-        *front = std::array::from_fn(|at| block[2 * at]);
-        *back = std::array::from_fn(|at| block[15 - 2 * at]);
+    // The compiler vectorises these two loops, but not one that does both.
+    let pairs = &samples.as_chunks::<2>().0[..front.len()];
+    for (front, pair) in front.iter_mut().zip(pairs) {
+        *front = pair[0];
     }
-    for ((pair, front), back) in rest.as_chunks().0.iter().zip(front_rest).zip(back_rest.iter_mut().rev()) {
-        [*front, *back] = *pair;
+    for (back, pair) in back.iter_mut().rev().zip(pairs) {
+        *back = pair[1];
     }
 }
 
@@ -243,9 +246,7 @@ fn restore_order<T: Real>(v: &[Complex<T>], samples: &mut [T]) {
 /// Each four samples take the next value from the front of v, and the next from its back.
 #[inline(always)]
 pub(super) fn restore_quads<T: Real>(fronts: &[Complex<T>], backs: &[Complex<T>], quads: &mut [[T; 4]]) {
-    let (fronts, backs) = (&fronts[..quads.len()], &backs[..quads.len()]);
-    for (at, quad) in quads.iter_mut().enumerate() {
-        let (front, back) = (fronts[at], backs[backs.len() - 1 - at]);
+    for ((quad, front), back) in quads.iter_mut().zip(fronts).zip(backs.iter().rev()) {
         *quad = [front.re, -back.im, -front.im, back.re];
     }
 }
