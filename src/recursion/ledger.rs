@@ -100,19 +100,6 @@ pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
     sums.iter().sum::<f64>() + a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum::<f64>()
 }
 
-/// [`dot`] with each quarter of `others`. Side by side, they do not wait on one another's additions.
-fn four_dots(row: &[f64], others: &[f64]) -> [f64; 4] {
-    let (blocks, rest) = row.as_chunks::<4>();
-    let others = [0, 1, 2, 3].map(|at| others[at * row.len()..][..row.len()].as_chunks::<4>());
-    let mut sums = [[0.0; 4]; 4];
-    for (at, block) in blocks.iter().enumerate() {
-        for (sums, (other, _)) in sums.iter_mut().zip(&others) {
-            (0..4).for_each(|lane| sums[lane] += block[lane] * other[at][lane]);
-        }
-    }
-    std::array::from_fn(|at| sums[at].iter().sum::<f64>() + dot(rest, others[at].1))
-}
-
 /// Chooses folds. Old weights never fade, but the rows of their future values span few dimensions. So a few
 /// rows are kept, and each other vector is shared out among the kept ones (an interpolative decomposition).
 pub(crate) struct Folder {
@@ -172,9 +159,7 @@ impl Folder {
         let width = 2 * ledger.nodes;
         let (futures, shares) = (&mut self.futures[..folded], &mut self.shares[..folded]);
         for ((future, row), size) in futures.iter_mut().zip(ledger.rows.chunks_exact(width)).zip(&ledger.sizes) {
-            for (future, probes) in future.as_chunks_mut().0.iter_mut().zip(self.probes.chunks_exact(4 * width)) {
-                *future = four_dots(row, probes).map(|overlap| size * overlap);
-            }
+            *future = std::array::from_fn(|probe| size * dot(row, &self.probes[probe * width..][..width]));
         }
         shares.iter_mut().for_each(|share| share.fill(0.0));
         let allowed = tolerance * ledger.weights(rule, &mut self.weights) * ledger.sizes[ledger.sizes.len() - 1];

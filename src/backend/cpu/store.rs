@@ -3,7 +3,7 @@
 use super::buffer::Buffer;
 use super::real::Real;
 use crate::backend::{Allocation, Side, Vector};
-use crate::memory::pages::{HUGE_PAGE, release_freed};
+use crate::memory::pages::{LONG_BLOCK, release_freed};
 
 pub(super) struct Store<T> {
     /// By side, then by index. Each block holds its columns in turn.
@@ -30,7 +30,7 @@ impl<T: Real> Store<T> {
     pub fn keep_only(&mut self, allocation: Allocation) {
         self.blocks[Side::Signal as usize].truncate(allocation.signals);
         self.blocks[Side::Measurement as usize].truncate(allocation.measurements);
-        if self.reals(Side::Signal) * size_of::<T>() >= HUGE_PAGE {
+        if self.reals(Side::Signal) * size_of::<T>() >= LONG_BLOCK {
             release_freed();
         }
     }
