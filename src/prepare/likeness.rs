@@ -4,7 +4,7 @@ use super::host_products::HostProducts;
 use super::stored::Stored;
 use crate::columns::{entry, planar};
 use crate::error::Result;
-use crate::operator::Operator;
+use crate::operator::structure::Product;
 use num_complex::Complex64;
 
 /// Below this correlation message passing does well, however significant it is.
@@ -23,10 +23,10 @@ const CONSTANT: f64 = 1e-10;
 ///
 /// Means are left out of it, since the solver takes a large mean out of the matrix. Each column is compared with its
 /// neighbour, and with an evenly spaced sample of the others.
-pub(crate) fn of_alike_columns(operator: &Operator) -> Result<Option<f64>> {
-    let stored = operator.product.stored_matrix().filter(|stored| stored.is_whole);
+pub(crate) fn of_alike_columns(product: &Product) -> Result<Option<f64>> {
+    let stored = product.stored_matrix().filter(|stored| stored.is_whole);
     let Some(matrix) = stored.and_then(|stored| Stored::of(stored.matrix)) else { return Ok(None) };
-    let ((rows, columns), parts) = (operator.shape(), 1 + usize::from(operator.is_complex()));
+    let ((rows, columns), parts) = (product.shape(), 1 + usize::from(product.is_complex()));
     if rows < 3 || matrix.size == 0.0 {
         return Ok(None);
     }
@@ -56,7 +56,7 @@ pub(crate) fn of_alike_columns(operator: &Operator) -> Result<Option<f64>> {
         .iter()
         .enumerate()
         .flat_map(|(place, probe)| planar(probe.iter().map(|value| value - sums[place * stride] / rows as f64), parts));
-    let (chain, scale) = operator.product.lower(parts)?;
+    let (chain, scale) = product.lower(parts)?;
     let overlaps = HostProducts::new(&chain)?.adjoint(&centred.collect::<Vec<_>>())?;
     let mut squares = Squares::default();
     for (probe, overlaps) in (0..columns).step_by(stride).zip(overlaps.chunks_exact(parts * columns)) {

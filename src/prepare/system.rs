@@ -4,6 +4,7 @@ use super::balance::{Balance, balance, level_constant_column};
 use super::centring;
 use super::coherence::is_coherent;
 use super::host_products::HostProducts;
+use super::likeness::of_alike_columns;
 use super::reduction::{DROPPED, Reduction, pooled_gains};
 use super::row_gains::RowGains;
 use crate::array::{Values, root_mean_square};
@@ -38,6 +39,8 @@ pub(crate) struct System {
     pub mass: Option<f64>,
     /// Whether many columns of A have a close likeness in another.
     pub is_coherent: bool,
+    /// Whether that is more than correlated rows or a mean explain, which leave A inside the theory.
+    pub has_alike_columns: bool,
     /// Whether x is a picture, or the like, whose errors A does not turn into white noise.
     pub leaves_pictures_unmixed: bool,
     /// Set if the likelihood is not Gaussian. The chain then keeps the rows of A in place, with these gains taken out.
@@ -132,6 +135,7 @@ impl System {
             multiplicity: 1,
             mass: None,
             is_coherent: false,
+            has_alike_columns: false,
             leaves_pictures_unmixed: false,
             row_gains: None,
             free_rotation: None,
@@ -188,6 +192,7 @@ impl System {
         let mass = mass.map(|stored| stored.matrix.shape().1 as f64 / chain.signal.len as f64);
         let whole = stored.filter(|stored| stored.is_whole).map(|stored| stored.matrix);
         let is_coherent = allowed.columns && whole.is_some_and(is_coherent);
+        let has_alike_columns = is_coherent && of_alike_columns(&balanced.product)?.is_some();
         let is_diagonal = !is_centred && whole.is_some_and(is_selection) && chain.measurement().parts == parts.signal;
         let rows = chain.measurement().len;
         if is_centred {
@@ -197,8 +202,14 @@ impl System {
         }
         let mut system = Self::new(chain, gain, balanced.reductions);
         system.layout.scales = balanced.scales;
-        let mut system =
-            Self { kept_columns: balanced.kept_columns, notes: balanced.notes, mass, is_coherent, ..system };
+        let mut system = Self {
+            kept_columns: balanced.kept_columns,
+            notes: balanced.notes,
+            mass,
+            is_coherent,
+            has_alike_columns,
+            ..system
+        };
         if is_diagonal {
             let ones = planar((0..system.signal().len).map(|_| Complex64::ONE), parts.signal);
             let gains = HostProducts::new(&system.layout.chain)?.forward(&ones)?;

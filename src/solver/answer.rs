@@ -135,7 +135,7 @@ fn verdict(run: &Run<'_>, side: &RightHandSide, outcome: &Outcome, evidence: &Ev
         likelihood_learns_noise: side.readings.as_ref().is_some_and(|readings| readings.learner.learns_noise),
         is_power_stated: run.problem.prior.states_power(),
         is_gaussian: run.is_gaussian(),
-        has_alike_columns: run.system.is_coherent,
+        has_alike_columns: run.system.has_alike_columns,
         is_filter: run.problem.prior.profile().is_filter,
         leaves_pictures_unmixed: run.system.leaves_pictures_unmixed,
         is_silent: side.is_trivial || side.energy == 0.0,

@@ -150,6 +150,16 @@ impl Trial {
         self.is_judged() && self.excess() > if self.n >= 16384 && self.is_in_theory { 1.5 } else { 6.0 }
     }
 
+    fn fell_back(&self) -> bool {
+        self.report.notes.iter().any(|note| note.contains("took its place"))
+    }
+
+    /// A linear estimate that replaces a wrongly stated model keeps its status, which is then no false alarm.
+    fn is_false_alarm(&self) -> bool {
+        let is_misdescribed = matches!(self.kind, Kind::WrongNoise | Kind::WrongPrior | Kind::ImpulsiveNoise);
+        self.is_good && self.report.status == Status::Unreliable && !(is_misdescribed && self.fell_back())
+    }
+
     /// By over 1 dB, which is more than chance gives a long signal.
     fn is_worse_than_trivial(&self) -> bool {
         self.n >= 512 && db(self.report.mse.unwrap() / self.trivial_mse) > 1.0
@@ -161,7 +171,7 @@ impl Trial {
         let flags = [
             (self.is_silently_wrong(), "WRONG "),
             (self.is_worse_than_trivial(), "WORSE "),
-            (self.is_good && *status == Status::Unreliable, "ALARM "),
+            (self.is_false_alarm(), "ALARM "),
             (self.is_in_theory && !calibrated, "UNCALIBRATED "),
         ];
         let flags: String = flags.iter().filter(|flag| flag.0).map(|flag| flag.1).collect();
@@ -280,7 +290,7 @@ fn table(trials: &[Trial]) {
         let tests: [fn(&Trial) -> bool; 7] = [
             |trial| trial.report.status == Status::Converged,
             |trial| trial.report.status == Status::Converged && trial.report.calibrated,
-            |trial| trial.report.notes.iter().any(|note| note.contains("took its place")),
+            Trial::fell_back,
             |trial| trial.is_good,
             |trial| trial.is_good && trial.report.status == Status::Unreliable,
             Trial::is_worse_than_trivial,
@@ -305,7 +315,7 @@ fn run(seeds: std::ops::Range<u64>, stride: u64) {
     assert!(2 * count(&Trial::is_judged) > trials.len() && 50 * uncalibrated < in_theory);
     let good = count(&|trial| trial.is_good);
     assert!(2 * good > seeds.count());
-    assert!(50 * count(&|trial| trial.is_good && trial.report.status == Status::Unreliable) < good);
+    assert!(50 * count(&Trial::is_false_alarm) < good);
 }
 
 #[test]

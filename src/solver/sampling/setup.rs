@@ -74,7 +74,7 @@ fn reason(problem: &Problem, options: &Options, parts: Parts) -> Result<Option<S
         return Ok(None);
     }
     let say = |likeness| format!("auto took gibbs: some columns of A are alike, with a correlation of {likeness:.2}");
-    Ok(likeness::of_alike_columns(&problem.operator)?.map(say))
+    Ok(likeness::of_alike_columns(&problem.operator.product)?.map(say))
 }
 
 impl Setup {

@@ -156,3 +156,13 @@ fn a_failed_estimate_gives_way_to_the_linear_one_and_keeps_its_bits() {
     let llrs = entries(&solution.llrs.unwrap());
     assert!(llrs.iter().zip(entries(&solution.x)).all(|(llr, x)| llr.re * x.re >= 0.0) && llrs.len() == 1024);
 }
+
+#[test]
+fn correlated_rows_stay_inside_the_theory_and_correlated_columns_leave_it() {
+    for (family, is_calibrated) in [(Family::CorrelatedRows, true), (Family::CorrelatedColumns, false)] {
+        let mut random = Random::new(0);
+        let case = Case::new(Matrix::draw(family, (700, 700), false, &mut random).dense(), 30.0, &mut random);
+        let report = case.report(MomentumMamp);
+        assert_eq!(report.calibrated, is_calibrated, "{family:?}: {:?}", report.warnings);
+    }
+}
