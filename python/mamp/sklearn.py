@@ -184,6 +184,8 @@ class MAMPClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     n_iter_ : int
     """
 
+    _column_means: Reals
+
     def __init__(
         self,
         prior: Prior | str | None = None,
