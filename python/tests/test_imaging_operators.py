@@ -190,8 +190,9 @@ def test_a_blur_too_large_for_an_svd_is_solved_by_vamp(boundary):
 
 def test_the_operator_gives_a_basis_its_shape_and_y_may_be_shaped():
     x = np.kron(draw((4, 6)), np.ones((8, 8)))
-    A = Operator.blocks(draw((200, 384)), x.shape, (16, 24)) @ Operator.diagonal(np.sign(draw((x.size,), seed=1)))
-    y = A @ x + 0.01 * draw(A.output_shape)
+    mixed = Operator.transform("dct", x.shape) @ Operator.diagonal(np.sign(draw((x.size,), seed=1)))
+    A = Operator.stack([mixed, mixed])
+    y = A @ x + 0.01 * draw(A.output_shape, seed=3)
     shaped = mamp.solve(A, y, basis="haar", truth=x)
     flat = mamp.solve(A, y.ravel(), basis="haar", shape=x.shape)
     assert_array_equal(shaped.x, flat.x)
