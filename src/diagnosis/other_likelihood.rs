@@ -10,11 +10,13 @@ pub(crate) struct Fit<'a> {
     pub y: &'a [f64],
     /// The standard deviation of what the solve took for noise, or left unexplained.
     pub misfit: f64,
+    /// Whether A mixes x, so that z has a Gaussian's tails.
+    pub is_mixed: bool,
 }
 
 /// The warning for what y alone shows, if any.
 pub(crate) fn from_values(fit: Fit<'_>) -> Option<String> {
-    (fit.y.len() >= FEWEST_REALS).then(|| few_values(fit).or_else(|| piles(fit))).flatten()
+    (fit.y.len() >= FEWEST_REALS).then(|| few_values(fit).or_else(|| piles(fit).filter(|_| fit.is_mixed))).flatten()
 }
 
 /// y takes few values if it has at most this many, each this often on average. Finer steps, as in an 8-bit picture, are
@@ -25,7 +27,7 @@ const LEAST_REPEATS: usize = 8;
 const ROUNDING_MISFIT: f64 = 0.1;
 
 /// Statistic: the number of different values. Law: under Gaussian noise no two are equal.
-fn few_values(Fit { y, misfit }: Fit<'_>) -> Option<String> {
+fn few_values(Fit { y, misfit, .. }: Fit<'_>) -> Option<String> {
     let (mut levels, most) = (Vec::<f64>::new(), MOST_LEVELS.min(y.len() / LEAST_REPEATS));
     for &value in y {
         if let Err(place) = levels.binary_search_by(|level| level.total_cmp(&(value + 0.0))) {
@@ -58,7 +60,7 @@ const UNEXPLAINED: (f64, f64) = (2.0, 0.02);
 
 /// Statistic: the span of the middle half of the k most extreme values, over that of ranks 2k to 4k. Law: about 1.5 in
 /// a Gaussian's tail, and 0.25 at the edge of a uniform law.
-fn piles(Fit { y, misfit }: Fit<'_>) -> Option<String> {
+fn piles(Fit { y, misfit, .. }: Fit<'_>) -> Option<String> {
     let mut sorted: Vec<f64> = y.iter().copied().step_by((y.len() / SAMPLE) | 1).collect();
     sorted.sort_unstable_by(f64::total_cmp);
     let pile = |ranked: &dyn Fn(usize) -> f64| {

@@ -116,7 +116,7 @@ pub(super) fn attempt(
             let mut answer = Answer::new(&run, side, outcome, posterior, used, truth_of(task))?;
             if problem.likelihood.is_gaussian() {
                 let (y, is_first) = (planar(y.entries(task.column), parts), task.column == tasks[0].column);
-                let advice = advice::other_likelihood(&run, side, &y, &residual, &answer.report, is_first);
+                let advice = advice::other_likelihood(&run, side, &y, &residual, &answer, is_first);
                 answer.report.warnings.extend(advice);
             }
             answers.push(answer);

@@ -335,6 +335,14 @@ fn problems_that_are_easy_to_misjudge() {
 }
 
 #[test]
+fn what_the_iteration_leaves_over_is_not_taken_for_outliers() {
+    for (seed, has_outliers) in [(42014, false), (42079, false), (42065, true)] {
+        let warnings = trial(seed).report.warnings;
+        assert_eq!(warnings.iter().any(|warning| warning.contains("outliers")), has_outliers, "{seed}: {warnings:?}");
+    }
+}
+
+#[test]
 fn a_constellation_under_correlated_columns_gets_a_warning() {
     let Report { status, warnings, .. } = trial(6248).report;
     assert!(warnings.iter().any(|warning| warning.contains("alike")), "{status}: {warnings:?}");

@@ -24,6 +24,7 @@ fn missing_pixels_are_not_calibrated_and_get_a_figure_from_held_out_ones() {
         assert!(!vamp.calibrated && says(&vamp.warnings, "does not mix") && excess_db(&vamp) > 6.0, "{vamp:?}");
         assert!(!auto.calibrated && excess_db(&auto).abs() < 3.0, "{} dB: {:?}", excess_db(&auto), auto.notes);
         assert_eq!(auto.mse, vamp.mse);
+        assert!(!says(&auto.warnings, "try the likelihood"), "{:?}", auto.warnings);
     }
 }
 
