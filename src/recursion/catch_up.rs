@@ -104,8 +104,8 @@ mod tests {
             };
             let gain = mean(&|u, value| value * u);
             let variance = mean(&|u, value| value * u * u * (noise + v * value)) / (gain * gain) - v;
-            let (expected, excess) =
-                (variance - spectrum.lmmse_variance(noise, v), lag.excess(rule, &response, noise, v));
+            let least = 1.0 / mean(&|_, value| value / (noise + v * value)) - v;
+            let (expected, excess) = (variance - least, lag.excess(rule, &response, noise, v));
             assert!((excess - expected).abs() < 0.01 * expected + 1e-7, "step {taken}: {excess} against {expected}");
         }
         assert!(lag.excess(rule, &response, noise, v) < 1e-3 * spectrum.lmmse_variance(noise, v));

@@ -94,13 +94,13 @@ impl Work {
         start_up + upload + self.seconds(gpu) < self.seconds(Speeds::cpu(threads))
     }
 
-    /// The two products are bound by memory or by arithmetic, and all else by memory.
+    /// An iteration is bound by memory or by the arithmetic of its two products.
     fn seconds(&self, speeds: Speeds) -> f64 {
         // One read of a sparse entry serves four columns.
         let matrix_bytes = speeds.dense_reads * self.dense_bytes + self.sparse_bytes * (self.columns / 4.0).ceil();
         let arithmetic = 2.0 * self.multiply_adds * self.columns / speeds.multiply_adds;
-        let vectors = VECTOR_BYTES * self.reals * self.columns / speeds.bandwidth;
-        ITERATIONS * (speeds.latency + arithmetic.max(matrix_bytes / speeds.bandwidth) + vectors)
+        let bytes = matrix_bytes + VECTOR_BYTES * self.reals * self.columns;
+        ITERATIONS * (speeds.latency + arithmetic.max(bytes / speeds.bandwidth))
     }
 }
 
