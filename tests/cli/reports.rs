@@ -9,7 +9,7 @@ fn simulate_runs_three_algorithms_and_reports_every_documented_key() {
     let reports = folder.json("simulate --plot curves.svg");
     let names: Vec<&Value> = reports.as_array().unwrap().iter().map(|report| &report["algorithm"]).collect();
     assert_eq!(names, ["oa-gd-mamp", "cr-gd-mamp", "vamp"]);
-    let keys = "status algorithm backend precision iterations products predicted_mse mse noise_variance prior warnings notes setup_seconds solve_seconds trace";
+    let keys = "status calibrated algorithm backend precision iterations products predicted_mse mse noise_variance prior likelihood warnings notes setup_seconds solve_seconds trace";
     for report in reports.as_array().unwrap() {
         assert_eq!(report.as_object().unwrap().keys().cloned().collect::<Vec<_>>().join(" "), keys);
         assert!(

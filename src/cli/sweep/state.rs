@@ -9,7 +9,9 @@ use std::path::{Path, PathBuf};
 
 const FORMAT: &str = "mamp-sweep";
 /// Version 2 adds the flag `likelihood`. A sweep without it is still written as version 1.
-const VERSIONS: [u64; 2] = [1, 2];
+fn version_of(sweep: &Value) -> u64 {
+    if sweep["likelihood"].is_null() { 1 } else { 2 }
+}
 
 pub(super) struct State {
     path: PathBuf,
@@ -27,7 +29,7 @@ impl State {
 
     pub fn save(&self, tallies: &[Tally]) -> Result<()> {
         let points: Value = tallies.iter().map(Tally::to_json).collect();
-        let version = VERSIONS[usize::from(!self.identity["likelihood"].is_null())];
+        let version = version_of(&self.identity);
         let stored = json!({"format": FORMAT, "version": version, "sweep": self.identity, "points": points});
         io::write_atomically(&self.path, |file| writeln!(file, "{stored}"))
     }
@@ -51,8 +53,8 @@ impl State {
         let stored = stored.ok_or_else(damaged)?;
         let version = &stored["version"];
         ensure!(
-            VERSIONS.iter().any(|known| version == *known),
-            "this is format {version}, and this release reads 1 and 2"
+            *version == version_of(&stored["sweep"]),
+            "this is format {version}, and this release reads 1, or 2 for a sweep with a likelihood"
         );
         let shown = |value: &Value| match value {
             Value::Null => "the default".into(),
