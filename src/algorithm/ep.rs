@@ -76,6 +76,8 @@ pub(crate) struct Propagation<'a> {
     pub estimate: Vec<f64>,
     share: f64,
     iteration: usize,
+    /// The σ² of the last step, for as long as it has done nothing but rise from its first guess.
+    rising_noise: Option<f64>,
 }
 
 impl<'a> Propagation<'a> {
@@ -94,6 +96,7 @@ impl<'a> Propagation<'a> {
             estimate: vec![0.0; reals],
             share: if cautious { CAUTIOUS_FIRST_SHARE } else { FIRST_SHARE },
             iteration: 0,
+            rising_noise: Some(0.0),
         }
     }
 
@@ -164,6 +167,10 @@ impl<'a> Propagation<'a> {
         models: &mut [Model],
         learning: Option<(Learning, &[f64])>,
     ) -> Result<()> {
+        // The first guess at σ² may be far too low, and the variances that came of it are no mark for later ones.
+        let noise = column.noise.variance;
+        self.rising_noise = self.rising_noise.filter(|&last| column.noise.is_learned && noise > last).map(|_| noise);
+        column.outdates_earlier = self.rising_noise.is_some();
         if self.find_cavities(column, shared).is_none() {
             column.r_variance = f64::NAN;
             return Ok(());

@@ -66,7 +66,8 @@ pub(super) fn apply(
     if columns.is_empty() || session.watcher.is_cancelled {
         return Ok(());
     }
-    let floor = Floor::new(session, choice);
+    let has_failed = columns.iter().any(|&at| answers[at].report.status == Status::Unreliable);
+    let floor = Floor::new(session, choice, has_failed);
     let budget = |&column: &usize| Budget::after(first[column]);
     let case = |column: &usize| {
         let limit = budget(column).share(GAUSSIAN_SHARE).limit(choice, floor.strategy, Cost::default());
@@ -91,8 +92,9 @@ pub(super) fn apply(
 }
 
 impl Floor {
-    fn new(session: &Session<'_, '_>, choice: &Choice) -> Self {
+    fn new(session: &Session<'_, '_>, choice: &Choice, has_failed: bool) -> Self {
         let stated = session.problem;
+        let (rows, columns) = stated.operator.shape();
         let problem = Problem {
             operator: stated
                 .basis
@@ -100,6 +102,8 @@ impl Floor {
                 .unwrap_or_else(|| stated.operator.clone()),
             prior: Prior::unset(Gaussian),
             basis: None,
+            // The stated σ² may be what failed, and with M > N y shows the true one.
+            noise_variance: stated.noise_variance.filter(|_| !has_failed || rows <= columns),
             real_signal: session.plan.parts.signal == 1,
             ..stated.clone()
         };

@@ -343,6 +343,12 @@ fn what_the_iteration_leaves_over_is_not_taken_for_outliers() {
 }
 
 #[test]
+fn the_linear_estimate_does_not_believe_a_noise_variance_that_y_refutes() {
+    let trial = trial(63113);
+    assert!(trial.fell_back() && !trial.is_worse_than_trivial(), "{:?}", trial.report.mse);
+}
+
+#[test]
 fn a_constellation_under_correlated_columns_gets_a_warning() {
     let Report { status, warnings, .. } = trial(6248).report;
     assert!(warnings.iter().any(|warning| warning.contains("alike")), "{status}: {warnings:?}");

@@ -167,3 +167,17 @@ fn correlated_rows_stay_inside_the_theory_and_correlated_columns_leave_it() {
         assert_eq!(report.calibrated, is_calibrated, "{family:?}: {:?}", report.warnings);
     }
 }
+
+#[test]
+fn a_small_noisy_problem_is_not_answered_from_the_first_guess_at_its_noise() {
+    let mut sums = [0.0; 3];
+    for seed in 0..20 {
+        let mut random = Random::new(seed);
+        let operator = Matrix::draw(Family::Gaussian, (150, 100), false, &mut random).dense();
+        let case = measured(operator, random.gaussians(100, false), 6.0, &mut random);
+        let [auto, vamp] = [Auto, Vamp].map(|algorithm| case.solve(case.blind(algorithm)).report);
+        let figures = [auto.mse.unwrap(), auto.predicted_mse, vamp.mse.unwrap()];
+        sums.iter_mut().zip(figures).for_each(|(sum, figure)| *sum += figure);
+    }
+    assert!(db(sums[0] / sums[1]).abs() < 1.5 && db(sums[0] / sums[2]) < 0.5, "{sums:?}");
+}
