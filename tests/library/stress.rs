@@ -345,7 +345,10 @@ fn what_the_iteration_leaves_over_is_not_taken_for_outliers() {
 #[test]
 fn the_linear_estimate_does_not_believe_a_noise_variance_that_y_refutes() {
     let trial = trial(63113);
-    assert!(trial.fell_back() && !trial.is_worse_than_trivial(), "{:?}", trial.report.mse);
+    // The spikes make the noise 101 times the stated one, which if believed gives an error 50 dB above the signal.
+    let (report, noise) = (&trial.report, 101.0 * 10f64.powf(-0.8));
+    assert!(trial.fell_back() && db(report.noise_variance / noise).abs() < 3.0, "{}", report.noise_variance);
+    assert!(report.mse.unwrap() < report.predicted_mse.min(2.0 * trial.trivial_mse), "{:?}", report.mse);
 }
 
 #[test]
