@@ -41,7 +41,7 @@ families! {
     unequal_columns: UnequalColumns within 2.5 over 5,
     #[ignore = "takes half a minute"]
     correlated_rows: CorrelatedRows within 4.0 over 5,
-    #[ignore = "takes two minutes"]
+    #[ignore = "takes five minutes"]
     correlated_columns: CorrelatedColumns within 4.0 over 5,
     one_of_correlated_rows: CorrelatedRows within 4.0 over 1,
 }
