@@ -178,14 +178,16 @@ def gpu(data: Path) -> None:
 
 
 SCALING = """
-import resource, sys, time, numpy as np, mamp
+import sys, time, numpy as np, mamp
 from PIL import Image
 side, method, most = int(sys.argv[2]), sys.argv[3], int(sys.argv[4])
 picture = np.tile(np.asarray(Image.open(sys.argv[1]).convert("L"), np.float32) / 255, (side // 256, side // 256))
 mask = np.random.default_rng(0).random(picture.shape, np.float32) < 0.5
-before, started = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss, time.perf_counter()
+# getrusage would report the parent's peak.
+peak = lambda: int(next(line for line in open("/proc/self/status") if line.startswith("VmHWM")).split()[1])
+before, started = peak(), time.perf_counter()
 result = mamp.solve(mamp.Operator.mask(mask), picture[mask], f"image:method={method}", 1e-4, max_iterations=most)
-seconds, grown = time.perf_counter() - started, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before
+seconds, grown = time.perf_counter() - started, peak() - before
 print(f"{side:4}² {method:8} {result.iterations} iterations, {seconds:.2f} s:",
       f"{1e9 * seconds / result.iterations / side**2:.0f} ns a pixel in each, {1024 * grown / side**2:.0f} B a pixel")
 """
