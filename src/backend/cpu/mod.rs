@@ -14,6 +14,7 @@ mod operator;
 mod picture;
 mod real;
 mod resolve;
+mod shuffle;
 mod simd;
 mod store;
 #[cfg(test)]

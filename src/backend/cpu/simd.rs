@@ -153,8 +153,8 @@ implement_lanewise!(f64, u64, f64s, 13, -500.0; splat_f64s, reduce_sum_f64s, sqr
 /// One register of reals.
 #[derive(Clone, Copy)]
 pub(super) struct Pack<T: Real, S: Simd> {
-    simd: S,
-    lanes: T::Lanes<S>,
+    pub simd: S,
+    pub lanes: T::Lanes<S>,
 }
 
 impl<T: Real, S: Simd> Pack<T, S> {

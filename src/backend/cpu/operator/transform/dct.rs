@@ -4,11 +4,11 @@
 //! w = exp(−2πi/4n). For an even n = 2h, V comes from the DFT Z of v read as h complex numbers:
 //! 2V_k = (Z_k + Z*_{h−k}) − i·w^{4k}·(Z_k − Z*_{h−k}). The inverse is the transpose of each step, in reverse.
 
+use super::dct_passes::{Quarters, fold_pairs, reorder, restore_quads, unfold_pairs};
 use super::dft::Dft;
 use crate::backend::cpu::real::Real;
-use crate::backend::cpu::simd::vectorize;
 use num_complex::{Complex, Complex64};
-use std::f64::consts::{FRAC_1_SQRT_2, TAU};
+use std::f64::consts::TAU;
 use std::ops::Range;
 
 pub(super) struct Dct<T> {
@@ -32,9 +32,8 @@ impl<T: Real> Dct<T> {
         let line = self.dft.input(scratch);
         if self.len.is_multiple_of(2) {
             let (front, back) = bytemuck::cast_slice_mut(line).split_at_mut(self.len / 2);
-            vectorize!(|_| reorder(input, front, back));
-            let spectrum = self.dft.run(scratch);
-            vectorize!(|_| self.unfold(spectrum, output));
+            reorder(input, front, back);
+            self.unfold(self.dft.run(scratch), gains, output);
         } else {
             line.iter_mut().zip(self.sample_order()).for_each(|(entry, at)| *entry = input[at].into());
             let spectrum = self.dft.run(scratch);
@@ -43,25 +42,24 @@ impl<T: Real> Dct<T> {
                 let value = self.twiddles.shift(k) * (spectrum[k] + spectrum[self.len - k].conj());
                 (output[k], output[self.len - k]) = (value.re, -value.im);
             }
-        }
-        if let Some(gains) = gains {
-            super::multiply_in_place(output, gains);
+            if let Some(gains) = gains {
+                super::multiply_in_place(output, gains);
+            }
         }
     }
 
     /// output ← DCTᵀ(gains·input).
     pub fn inverse(&self, input: &[T], gains: Option<&[T]>, output: &mut [T], scratch: &mut [T]) {
-        let input = gains.map_or(input, |gains| {
-            super::multiply(output, input, gains);
-            &*output
-        });
         // The inverse DFT is the conjugate of the DFT of the conjugate.
         let line = self.dft.input(scratch);
         if self.len.is_multiple_of(2) {
-            vectorize!(|_| self.fold(input, line));
-            let conjugate = self.dft.run(scratch);
-            vectorize!(|_| restore_order(conjugate, output));
+            self.fold(input, gains, line);
+            restore_order(self.dft.run(scratch), output);
         } else {
+            let input = gains.map_or(input, |gains| {
+                super::multiply(output, input, gains);
+                &*output
+            });
             line[0] = (input[0] * self.twiddles.first_norm).into();
             for k in 1..=self.len / 2 {
                 line[k] = self.twiddles.shift(k) * Complex::new(input[k], input[self.len - k]);
@@ -77,22 +75,21 @@ impl<T: Real> Dct<T> {
     }
 
     /// From Z to X. Each pair Z_k, Z_{h−k} gives X at k, n − k, h − k and h + k.
-    #[inline(always)]
-    fn unfold(&self, z: &[Complex<T>], x: &mut [T]) {
+    fn unfold(&self, z: &[Complex<T>], gains: Option<&[T]>, x: &mut [T]) {
         let (half, count) = (z.len(), (z.len() - 1) / 2);
-        self.twiddles.unfold_edges([z[0], z[half / 2]], x);
+        self.twiddles.unfold_edges([z[0], z[half / 2]], gains, x);
         let (low, high) = x.split_at_mut(half);
         let ((a, b), (c, d)) = (ends_mut(low, count), ends_mut(high, count));
-        unfold_pairs(ends(z, count), self.twiddles.of(0..count), a, b, c, d);
+        let gains = gains.map(|gains| quarters(gains, &(0..count)));
+        unfold_pairs((&z[1..][..count], &z[half - count..]), self.twiddles.of(0..count), gains, [a, b, c, d]);
     }
 
     /// From X to the conjugate of Z.
-    #[inline(always)]
-    fn fold(&self, x: &[T], z: &mut [Complex<T>]) {
-        let (half, count) = (z.len(), (z.len() - 1) / 2);
-        self.twiddles.fold_edges(|at| x[at], z);
-        let (front, back) = ends_mut(z, count);
-        fold_pairs([ends(&x[..half], count), ends(&x[half..], count)], self.twiddles.of(0..count), front, back);
+    fn fold(&self, x: &[T], gains: Option<&[T]>, z: &mut [Complex<T>]) {
+        let pairs = 0..(z.len() - 1) / 2;
+        self.twiddles.fold_edges(x, gains, z);
+        let (x, gains) = (quarters(x, &pairs), gains.map(|gains| quarters(gains, &pairs)));
+        fold_pairs(x, self.twiddles.of(pairs.clone()), gains, ends_mut(z, pairs.len()));
     }
 }
 
@@ -130,18 +127,21 @@ impl<T: Real> Twiddles<T> {
     }
 
     /// The entries of X that come from Z_0 and, if h is even, from Z_{h/2}. Those have no partner.
-    pub fn unfold_edges(&self, [first, middle]: [Complex<T>; 2], x: &mut [T]) {
+    pub fn unfold_edges(&self, [first, middle]: [Complex<T>; 2], gains: Option<&[T]>, x: &mut [T]) {
         let half = x.len() / 2;
-        (x[0], x[half]) = ((first.re + first.im) * self.first_norm, (first.re - first.im) * self.first_norm);
+        let mut set = |at: usize, value: T| x[at] = gains.map_or(value, |gains| value * gains[at]);
+        set(0, (first.re + first.im) * self.first_norm);
+        set(half, (first.re - first.im) * self.first_norm);
         if half.is_multiple_of(2) {
             let value = self.shift(half / 2) * middle.conj() * T::of(2.0);
-            (x[half / 2], x[half + half / 2]) = (value.re, -value.im);
+            set(half / 2, value.re);
+            set(half + half / 2, -value.im);
         }
     }
 
     /// The transpose of [`Self::unfold_edges`], conjugated.
-    pub fn fold_edges(&self, x: impl Fn(usize) -> T, z: &mut [Complex<T>]) {
-        let half = z.len();
+    pub fn fold_edges(&self, x: &[T], gains: Option<&[T]>, z: &mut [Complex<T>]) {
+        let (half, x) = (z.len(), |at: usize| gains.map_or(x[at], |gains| x[at] * gains[at]));
         z[0] = Complex::new(x(0) + x(half), x(half) - x(0)) * self.first_norm;
         if half.is_multiple_of(2) {
             z[half / 2] = (self.shift(half / 2) * Complex::new(x(half / 2), x(half + half / 2))).conj() * T::of(2.0);
@@ -149,7 +149,6 @@ impl<T: Real> Twiddles<T> {
     }
 
     /// The tables of some pairs, of which the first has k = 1.
-    #[inline(always)]
     pub fn of(&self, pairs: Range<usize>) -> [&[T]; 4] {
         let ([a, b], [c, d], start, len) = (&self.shifts, &self.rotations, 1 + pairs.start, pairs.len());
         [&a[start..][..len], &b[start..][..len], &c[start..][..len], &d[start..][..len]]
@@ -157,96 +156,23 @@ impl<T: Real> Twiddles<T> {
 }
 
 /// The `count` values after the first, and the last `count`.
-#[inline(always)]
-fn ends<V>(values: &[V], count: usize) -> (&[V], &[V]) {
-    (&values[1..][..count], &values[values.len() - count..][..count])
-}
-
-#[inline(always)]
 pub(super) fn ends_mut<V>(values: &mut [V], count: usize) -> (&mut [V], &mut [V]) {
     let (front, back) = values.split_at_mut(values.len() - count);
     (&mut front[1..][..count], &mut back[..count])
 }
 
-/// Times exp(−iπ/4), which is w^h.
-#[inline(always)]
-fn eighth_turn<T: Real>(value: Complex<T>) -> Complex<T> {
-    Complex::new(value.re + value.im, value.im - value.re) * T::of(FRAC_1_SQRT_2)
-}
-
-/// Slices of one known length spare a loop its bounds checks, which would keep it from being vectorised.
-#[inline(always)]
-fn cut<T>([a, b, c, d]: [&[T]; 4], len: usize) -> [&[T]; 4] {
-    [&a[..len], &b[..len], &c[..len], &d[..len]]
-}
-
-/// The outputs are the four quarters of X in order. Separate arguments tell the compiler that they do not overlap.
-#[inline(always)]
-pub(super) fn unfold_pairs<T: Real>(
-    z: (&[Complex<T>], &[Complex<T>]),
-    tables: [&[T]; 4],
-    a: &mut [T],
-    b: &mut [T],
-    c: &mut [T],
-    d: &mut [T],
-) {
-    let (len, tables) = (a.len(), cut(tables, a.len()));
-    let (z, b, c, d) = ((&z.0[..len], &z.1[..len]), &mut b[..len], &mut c[..len], &mut d[..len]);
-    for k in 0..len {
-        let mirror = len - 1 - k;
-        let (twiddle, rotation) = (Complex::new(tables[0][k], tables[1][k]), Complex::new(tables[2][k], tables[3][k]));
-        let (sum, turned) = (z.0[k] + z.1[mirror].conj(), rotation * (z.0[k] - z.1[mirror].conj()));
-        let (near, far) = (twiddle * (sum + turned), eighth_turn((twiddle * (sum - turned)).conj()));
-        (a[k], d[mirror], b[mirror], c[k]) = (near.re, -near.im, far.re, -far.im);
-    }
-}
-
-#[inline(always)]
-pub(super) fn fold_pairs<T: Real>(
-    [(a, b), (c, d)]: [(&[T], &[T]); 2],
-    tables: [&[T]; 4],
-    front: &mut [Complex<T>],
-    back: &mut [Complex<T>],
-) {
-    let (len, tables) = (a.len(), cut(tables, a.len()));
-    let (b, c, d, front, back) = (&b[..len], &c[..len], &d[..len], &mut front[..len], &mut back[..len]);
-    for k in 0..len {
-        let mirror = len - 1 - k;
-        let (twiddle, rotation) = (Complex::new(tables[0][k], tables[1][k]), Complex::new(tables[2][k], tables[3][k]));
-        let near = twiddle * Complex::new(a[k], d[mirror]);
-        let far = twiddle * eighth_turn(Complex::new(b[mirror], c[k])).conj();
-        let (sum, turned) = (near + far, rotation * (near - far));
-        (front[k], back[mirror]) = (sum + turned, (sum - turned).conj());
-    }
-}
-
-/// Deals the even samples to the front of v, and the odd ones to its back.
-#[inline(always)]
-pub(super) fn reorder<T: Real>(samples: &[T], front: &mut [T], back: &mut [T]) {
-    // The compiler vectorises these two loops, but not one that does both.
-    let pairs = &samples.as_chunks::<2>().0[..front.len()];
-    for (front, pair) in front.iter_mut().zip(pairs) {
-        *front = pair[0];
-    }
-    for (back, pair) in back.iter_mut().rev().zip(pairs) {
-        *back = pair[1];
-    }
+/// The coefficients of these pairs, or their gains, out of all of them.
+pub(super) fn quarters<'a, T>(values: &'a [T], pairs: &Range<usize>) -> Quarters<'a, T> {
+    let half = values.len() / 2;
+    let starts = [1 + pairs.start, half - pairs.end, half + 1 + pairs.start, 2 * half - pairs.end];
+    starts.map(|start| &values[start..][..pairs.len()])
 }
 
 /// From the conjugate of v, read as complex numbers: its entries at odd places have the wrong sign.
-#[inline(always)]
 fn restore_order<T: Real>(v: &[Complex<T>], samples: &mut [T]) {
-    let (quads, rest) = samples.as_chunks_mut::<4>();
-    if let [even, odd] = rest {
-        (*even, *odd) = (v[quads.len()].re, -v[quads.len()].im);
+    let quads = samples.len() / 4;
+    if let [even, odd] = &mut samples[4 * quads..] {
+        (*even, *odd) = (v[quads].re, -v[quads].im);
     }
-    restore_quads(v, &v[v.len() - quads.len()..], quads);
-}
-
-/// Each four samples take the next value from the front of v, and the next from its back.
-#[inline(always)]
-pub(super) fn restore_quads<T: Real>(fronts: &[Complex<T>], backs: &[Complex<T>], quads: &mut [[T; 4]]) {
-    for ((quad, front), back) in quads.iter_mut().zip(fronts).zip(backs.iter().rev()) {
-        *quad = [front.re, -back.im, -front.im, back.re];
-    }
+    restore_quads(v, &v[v.len() - quads..], samples);
 }

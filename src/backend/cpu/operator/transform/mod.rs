@@ -1,6 +1,7 @@
 //! Orthonormal transforms of the lines of a column, with their gains.
 
 mod dct;
+mod dct_passes;
 mod dft;
 mod hadamard;
 mod plans;

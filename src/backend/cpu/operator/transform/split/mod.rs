@@ -3,7 +3,8 @@
 
 mod fft;
 
-use super::dct::{self, Twiddles, ends_mut};
+use super::dct::{Twiddles, ends_mut, quarters};
+use super::dct_passes::{fold_pairs, reorder, restore_quads, unfold_pairs};
 use super::dft::{interleave, separate};
 use super::{multiply, multiply_in_place};
 use crate::backend::cpu::operator::{Context, Needs};
@@ -92,46 +93,41 @@ impl<T: Real> SplitDct<T> {
         let tasks = pieces(front, 2 * PIECE).zip(back.rchunks_mut(2 * PIECE));
         workers.run(dft.load(), tasks, |((start, front), back), scratch| {
             let samples = weighted(input, before, 2 * start..2 * (start + front.len()), scratch);
-            vectorize!(|_| dct::reorder(samples, front, back));
+            reorder(samples, front, back);
         });
         let line = dft.line(context.shared);
         dft.fft.run(line, workers);
 
-        self.twiddles.unfold_edges([line[0], line[dft.fft.place_of(half / 2)]], output);
-        for at in (0..2 * half).step_by(half / 2) {
-            weigh(&mut output[at..=at], after, at);
-        }
+        self.twiddles.unfold_edges([line[0], line[dft.fft.place_of(half / 2)]], after, output);
         let (count, (low, high)) = (half / 2 - 1, output.split_at_mut(half));
         let ((a, b), (c, d)) = (ends_mut(low, count), ends_mut(high, count));
         let tasks = pieces(a, PIECE).zip(b.rchunks_mut(PIECE)).zip(c.chunks_mut(PIECE).zip(d.rchunks_mut(PIECE)));
         workers.run(dft.load(), tasks, |(((start, a), b), (c, d)), scratch| {
             let pairs = start..start + a.len();
             let z = dft.mirrored(line, 1 + pairs.start..1 + pairs.end, half, scratch);
-            vectorize!(|_| dct::unfold_pairs(z, self.twiddles.of(pairs.clone()), a, b, c, d));
-            for (quarter, start) in [a, b, c, d].into_iter().zip(quarter_starts(half, &pairs)) {
-                weigh(quarter, after, start);
-            }
+            let gains = after.map(|gains| quarters(gains, &pairs));
+            unfold_pairs(z, self.twiddles.of(pairs), gains, [a, b, c, d]);
         });
     }
 
     pub fn inverse(&self, input: &[T], [before, after]: Gains<T>, output: &mut [T], context: Context<T>) {
         let (dft, workers, half) = (&self.dft, context.workers, input.len() / 2);
         let line = dft.line(context.shared);
-        let edge = |at: usize| before.map_or(input[at], |gains| input[at] * gains[at]);
-        self.twiddles.fold_edges(edge, line);
+        self.twiddles.fold_edges(input, before, line);
         let (front, back) = ends_mut(line, half / 2 - 1);
         let tasks = pieces(front, PIECE).zip(back.rchunks_mut(PIECE));
-        workers.run(dft.load(), tasks, |((start, front), back), scratch| {
-            let (pairs, mut rooms) = (start..start + front.len(), scratch.chunks_mut(PIECE));
-            let [a, b, c, d] = quarter_starts(half, &pairs)
-                .map(|start| weighted(input, before, start..start + pairs.len(), rooms.next().unwrap_or_default()));
-            vectorize!(|_| dct::fold_pairs([(a, b), (c, d)], self.twiddles.of(pairs), front, back));
+        workers.run(dft.load(), tasks, |((start, front), back), _| {
+            let pairs = start..start + front.len();
+            let (x, gains) = (quarters(input, &pairs), before.map(|gains| quarters(gains, &pairs)));
+            fold_pairs(x, self.twiddles.of(pairs), gains, (front, back));
         });
         dft.fft.run(line, workers);
         workers.run(dft.load(), pieces(output, 4 * PIECE), |(start, samples), scratch| {
             let (front, back) = dft.mirrored(line, start / 4..(start + samples.len()) / 4, half - 1, scratch);
-            vectorize!(|_| dct::restore_quads(front, back, samples.as_chunks_mut().0));
-            weigh(samples, after, start);
+            restore_quads(front, back, samples);
+            if let Some(gains) = after {
+                multiply_in_place(samples, &gains[start..]);
+            }
         });
     }
 }
@@ -141,20 +137,9 @@ fn pieces<V>(values: &mut [V], len: usize) -> impl Iterator<Item = (usize, &mut 
     (0..).step_by(len).zip(values.chunks_mut(len))
 }
 
-/// Where the coefficients of these pairs start in each quarter of the DCT.
-fn quarter_starts(half: usize, pairs: &Range<usize>) -> [usize; 4] {
-    [1 + pairs.start, half - pairs.end, half + 1 + pairs.start, 2 * half - pairs.end]
-}
-
 /// A run of the input times its gains, which goes in `room` if there are any.
 fn weighted<'a, T: Real>(input: &'a [T], gains: Option<&[T]>, run: Range<usize>, room: &'a mut [T]) -> &'a [T] {
     let Some(gains) = gains else { return &input[run] };
     multiply(room, &input[run.clone()], &gains[run.clone()]);
     &room[..run.len()]
-}
-
-fn weigh<T: Real>(values: &mut [T], gains: Option<&[T]>, start: usize) {
-    if let Some(gains) = gains {
-        multiply_in_place(values, &gains[start..]);
-    }
 }
