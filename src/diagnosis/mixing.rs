@@ -5,7 +5,7 @@
 //! then lies where A does not look. So a probe s, with the estimate's sizes and random signs, is sent through AᴴA.
 
 use crate::random::{Stream, generator};
-use crate::recursion::ledger::dot;
+use crate::recursion::dot::dot;
 
 /// A Gaussian's kurtosis is 3, a random sparse matrix gives about 3.5, and missing pixels 6 or more.
 const MOST_KURTOSIS: f64 = 4.5;

@@ -7,7 +7,7 @@ use crate::array::Values;
 use crate::error::{Result, ensure};
 use crate::operator::factor::Factor;
 use crate::operator::structure::{Product, StoredMatrix};
-use crate::recursion::ledger::dot;
+use crate::recursion::dot::dot;
 use crate::sparse::SparseMatrix;
 use num_complex::Complex64;
 use std::ops::Range;

@@ -5,7 +5,7 @@
 use super::host_products::HostProducts;
 use crate::error::Result;
 use crate::operator::chain::{Chain, Stage};
-use crate::recursion::ledger::dot;
+use crate::recursion::dot::dot;
 use crate::sparse::SparseMatrix;
 use std::sync::Arc;
 

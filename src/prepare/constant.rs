@@ -6,7 +6,7 @@ use crate::columns::entry;
 use crate::error::Result;
 use crate::prior::Prior;
 use crate::prior::learn::SIGNIFICANT;
-use crate::recursion::ledger::dot;
+use crate::recursion::dot::dot;
 use crate::recursion::spectrum::Spectrum;
 use num_complex::Complex64;
 

@@ -8,7 +8,7 @@ use super::host_products::HostProducts;
 use crate::error::Result;
 use crate::operator::chain::Chain;
 use crate::random::{Stream, generator, sign};
-use crate::recursion::ledger::dot;
+use crate::recursion::dot::dot;
 use std::f64::consts::PI;
 
 /// With fewer entries, chance would decide the statistics, and the theory of large systems does not hold.

@@ -9,7 +9,7 @@ use crate::likelihood::readings::Readings;
 use crate::prior::Prior;
 use crate::prior::model::Model;
 use crate::prior::units::Units;
-use crate::recursion::ledger::dot;
+use crate::recursion::dot::dot;
 use crate::recursion::spectrum::Spectrum;
 use num_complex::Complex64;
 

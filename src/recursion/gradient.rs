@@ -3,7 +3,8 @@
 //! The errors of damped estimates have the covariance V_ij = v_max(i,j). That lets the paper's double sums over
 //! the history be carried forward one step at a time.
 
-use super::ledger::{Ledger, dot};
+use super::dot::dot;
+use super::ledger::Ledger;
 use super::spectrum::Spectrum;
 use super::step::Step;
 use crate::backend::MAX_FOLDED;

@@ -4,6 +4,7 @@
 //! f_i at the spectral nodes and mirrors every operation on u. Then p_i = Σ_k ω_k f_i(λ_k) are the weights that
 //! make r = (Aᴴu + Σ p_i x_i)/ε orthogonal to the errors of all the x_i. In GD-MAMP, p_i = η_{t,i} χ_{t−i}.
 
+use super::dot::dot;
 use super::response::Response;
 use super::spectrum::Rule;
 use super::step::Step;
@@ -89,21 +90,12 @@ impl Ledger {
     }
 }
 
-/// Four running sums, so that the loop vectorises.
-pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
-    let len = a.len().min(b.len());
-    let ((a, a_rest), (b, b_rest)) = (a[..len].as_chunks::<4>(), b[..len].as_chunks::<4>());
-    let mut sums = [0.0; 4];
-    for (a, b) in a.iter().zip(b) {
-        sums = std::array::from_fn(|lane| sums[lane] + a[lane] * b[lane]);
-    }
-    sums.iter().sum::<f64>() + a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum::<f64>()
-}
-
 /// Chooses folds. Old weights never fade, but the rows of their future values span few dimensions. So a few
 /// rows are kept, and each other vector is shared out among the kept ones (an interpolative decomposition).
 pub(crate) struct Folder {
     probes: Vec<f64>,
+    /// For each node, the steps between two pairs of probes, and the latest probe.
+    strides: Vec<([[f64; 2]; 2], [f64; 2])>,
     futures: Vec<[f64; PROBES]>,
     /// For each vector, its future as a combination of the pivots' futures.
     shares: Vec<[f64; crate::backend::MAX_FOLDED]>,
@@ -114,6 +106,7 @@ impl Folder {
     pub fn new(nodes: usize, capacity: usize) -> Self {
         Self {
             probes: vec![0.0; PROBES * 2 * nodes],
+            strides: vec![Default::default(); nodes],
             futures: vec![[0.0; PROBES]; capacity],
             shares: vec![[0.0; crate::backend::MAX_FOLDED]; capacity],
             weights: vec![0.0; capacity],
@@ -125,22 +118,24 @@ impl Folder {
     fn place_probes(&mut self, rule: &Rule, step: Step) {
         let nodes = rule.nodes.len();
         let times = |[a, b]: [f64; 2], [top, bottom]: [[f64; 2]; 2]| {
-            [a * top[0] + b * bottom[0], a * top[1] + b * bottom[1]]
-                .map(|entry| if entry.abs() < 1e-100 { 0.0 } else { entry })
+            let flushed = |entry: f64| if entry.abs() < 1e-100 { 0.0 } else { entry };
+            [flushed(a * top[0] + b * bottom[0]), flushed(a * top[1] + b * bottom[1])]
         };
-        for (k, (node, weight)) in rule.points().enumerate() {
+        let once = |node: f64| {
             let factor = step.keep + step.slope * node;
-            let once = [[factor, step.momentum], [factor - 1.0, step.momentum]];
-            let mut stride = once.map(|row| times(row, once));
-            let mut functional = [weight, 0.0];
-            for pair in 0..PROBES / 2 {
-                for (probe, [on_u, on_d]) in [(2 * pair, functional), (2 * pair + 1, times(functional, once))] {
-                    self.probes[2 * probe * nodes + k] = on_u;
-                    self.probes[(2 * probe + 1) * nodes + k] = on_d;
-                }
-                functional = times(functional, stride);
+            [[factor, step.momentum], [factor - 1.0, step.momentum]]
+        };
+        let squared = |[top, bottom]: [[f64; 2]; 2]| [times(top, [top, bottom]), times(bottom, [top, bottom])];
+        for (state, (node, weight)) in self.strides.iter_mut().zip(rule.points()) {
+            *state = (squared(once(node)), [weight, 0.0]);
+        }
+        for (pair, probes) in self.probes.chunks_exact_mut(4 * nodes).enumerate() {
+            for (k, ((stride, functional), &node)) in self.strides.iter_mut().zip(&rule.nodes).enumerate() {
+                [probes[k], probes[nodes + k]] = *functional;
+                [probes[2 * nodes + k], probes[3 * nodes + k]] = times(*functional, once(node));
+                *functional = times(*functional, *stride);
                 if pair >= 10 && pair % 3 == 1 {
-                    stride = stride.map(|row| times(row, stride));
+                    *stride = squared(*stride);
                 }
             }
         }
@@ -156,10 +151,13 @@ impl Folder {
         matrix: &mut [f64],
     ) {
         self.place_probes(rule, step);
-        let width = 2 * ledger.nodes;
+        // Without momentum the polynomials in d have no future.
+        let (width, felt) = (2 * ledger.nodes, if step.momentum == 0.0 { ledger.nodes } else { 2 * ledger.nodes });
         let (futures, shares) = (&mut self.futures[..folded], &mut self.shares[..folded]);
         for ((future, row), size) in futures.iter_mut().zip(ledger.rows.chunks_exact(width)).zip(&ledger.sizes) {
-            *future = std::array::from_fn(|probe| size * dot(row, &self.probes[probe * width..][..width]));
+            for (weight, probe) in future.iter_mut().zip(self.probes.chunks_exact(width)) {
+                *weight = size * dot(&row[..felt], probe);
+            }
         }
         shares.iter_mut().for_each(|share| share.fill(0.0));
         let allowed = tolerance * ledger.weights(rule, &mut self.weights) * ledger.sizes[ledger.sizes.len() - 1];
@@ -172,9 +170,10 @@ impl Folder {
             let Some((pivot, energy)) = largest.filter(|&(_, energy)| energy > allowed * allowed) else { break };
             let (direction, mut explained) = (futures[pivot], shares[pivot].map(|share| -share));
             explained[pivots.len()] = 1.0;
+            let explained = &explained[..=pivots.len()];
             for (future, share) in futures.iter_mut().zip(shares.iter_mut()) {
                 let overlap = dot(future, &direction) / energy;
-                future.iter_mut().zip(direction).for_each(|(entry, along)| *entry -= overlap * along);
+                future.iter_mut().zip(&direction).for_each(|(entry, along)| *entry -= overlap * along);
                 share.iter_mut().zip(explained).for_each(|(share, along)| *share += overlap * along);
             }
             pivots.push(pivot);

@@ -5,10 +5,12 @@
 
 pub(crate) mod catch_up;
 pub(crate) mod damping;
+pub(crate) mod dot;
 pub(crate) mod gradient;
 pub(crate) mod ledger;
 pub(crate) mod response;
 pub(crate) mod spectrum;
 pub(crate) mod step;
 pub(crate) mod taps;
+mod tridiagonal;
 pub(crate) mod unscaled;

@@ -1,6 +1,7 @@
 //! The spectrum of G as a few weighted nodes, so that no moment of G is ever formed.
 
-use faer::{Mat, Side};
+use super::dot::dot;
+use super::tridiagonal::eigenpairs;
 use std::sync::OnceLock;
 
 /// The most nodes of a Gauss rule. That is exact up to degree 255, and close far beyond.
@@ -29,19 +30,13 @@ impl Rule {
     /// The Gauss rule of a Lanczos run with these diagonal and off-diagonal entries, for a measure of this mass.
     /// With it comes the distance within which the largest node has an eigenvalue.
     pub fn from_lanczos(diagonal: &[f64], off_diagonal: &[f64], mass: f64) -> (Self, f64) {
-        let steps = diagonal.len();
-        let entry = |row: usize, column: usize| match row.abs_diff(column) {
-            0 => diagonal[row],
-            1 => off_diagonal[row.min(column)],
-            _ => 0.0,
-        };
-        let Ok(eigen) = Mat::from_fn(steps, steps, entry).self_adjoint_eigen(Side::Lower) else {
+        let Some(pairs) = eigenpairs(diagonal, off_diagonal) else {
             return (Self { nodes: vec![diagonal[0]], weights: vec![mass] }, off_diagonal[0]);
         };
-        let largest = eigen.S()[steps - 1];
-        let nodes = (0..steps).map(|k| eigen.S()[k].max(1e-14 * largest)).collect();
-        let weights = (0..steps).map(|k| mass * eigen.U()[(0, k)].powi(2)).collect();
-        (Self { nodes, weights }, (off_diagonal[steps - 1] * eigen.U()[(steps - 1, steps - 1)]).abs())
+        let largest = pairs[pairs.len() - 1];
+        let nodes = pairs.iter().map(|pair| pair.value.max(1e-14 * largest.value)).collect();
+        let weights = pairs.iter().map(|pair| mass * pair.ends[0].powi(2)).collect();
+        (Self { nodes, weights }, (off_diagonal[pairs.len() - 1] * largest.ends[1]).abs())
     }
 
     /// The Gauss rule of at most `count` nodes for this measure, by Lanczos on a diagonal matrix.
@@ -59,13 +54,13 @@ impl Rule {
             for ((next, q), node) in previous.iter_mut().zip(&current).zip(&self.nodes) {
                 *next = (node - alpha) * q - last_beta * *next;
             }
-            let beta = previous.iter().map(|q| q * q).sum::<f64>().sqrt();
+            let beta = dot(&previous, &previous).sqrt();
             diagonal.push(alpha);
             off_diagonal.push(beta);
             if beta <= 1e-12 * alpha {
                 break;
             }
-            previous.iter_mut().for_each(|q| *q /= beta);
+            previous.iter_mut().for_each(|q| *q *= beta.recip());
             std::mem::swap(&mut previous, &mut current);
         }
         Self::from_lanczos(&diagonal, &off_diagonal, mass).0
