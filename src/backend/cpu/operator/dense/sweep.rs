@@ -18,7 +18,7 @@ pub(super) const MOST_PLANES: usize = 4;
 /// Rows that are read side by side. A round trip reads two blocks at once, and with a width that is a power of two, all
 /// their rows compete for the eight ways of one set of the cache.
 const MOST_ROWS: usize = 4;
-const ROUND_TRIP_ROWS: usize = 2;
+const ROUND_TRIP_ROWS: usize = 3;
 /// Entries of a row in a running sum, which then joins the row's total.
 const SEGMENT: usize = 2048;
 const MOST_SLABS: usize = 32;
@@ -36,7 +36,7 @@ pub(super) enum Sweep<'a, T> {
 }
 
 fn slab_height<T>(matrix: &RealMatrix<T>) -> usize {
-    matrix.height.div_ceil(MOST_SLABS).max(LEAST_SLAB_HEIGHT).next_multiple_of(MOST_ROWS)
+    matrix.height.div_ceil(MOST_SLABS).max(LEAST_SLAB_HEIGHT).next_multiple_of(MOST_ROWS * ROUND_TRIP_ROWS)
 }
 
 /// The room for the slabs' sums.
