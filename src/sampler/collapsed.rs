@@ -7,14 +7,17 @@ use super::design::Design;
 use super::kernels::Kernels;
 use super::parameters::Parameters;
 use crate::random::{Generator, normal, uniform};
+use crate::recursion::dot::dot;
 use faer::linalg::triangular_solve::{solve_lower_triangular_in_place, solve_upper_triangular_in_place};
-use faer::{Col, ColRef, Mat, Par, Side};
+use faer::{Col, Mat, Par, Side};
 use pulp::Arch;
 
 /// The most reals in a support that is moved.
 pub(super) const MOST_REALS: usize = 512;
 /// A column whose log Bayes factor is this far below the best one's is never drawn.
 const NEGLIGIBLE: f64 = 40.0;
+/// The support barely explains a column that keeps this share of its precision.
+const BARELY_EXPLAINED: f64 = 0.5;
 
 /// One real of the support.
 struct Member {
@@ -35,9 +38,13 @@ pub(super) struct Support<'a> {
     parameters: Parameters,
     members: Vec<Member>,
     is_used: Vec<bool>,
+    /// Each column's precision by itself.
+    plain_precisions: Vec<f64>,
     /// Each column's precision and score, given the support.
     precisions: Vec<f64>,
     scores: Vec<f64>,
+    /// Free entries before this one will not be looked at again, and are no longer kept up to date.
+    first_open: usize,
 }
 
 impl<'a> Support<'a> {
@@ -56,6 +63,8 @@ impl<'a> Support<'a> {
         }
         let (mut precisions, mut scores): (Vec<f64>, Vec<f64>) =
             (0..design.reals()).map(|at| arch.precision_and_score(design.column(at), weights, y)).unzip();
+
+        let plain_precisions = precisions.clone();
 
         // With LLᵀ the support's posterior precision and G its overlaps with all columns, the reactions are L⁻ᵀL⁻¹G.
         let count = reals.len();
@@ -83,22 +92,49 @@ impl<'a> Support<'a> {
             reactions: reactions.col_as_slice(k).to_vec(),
         };
         let members = (0..count).map(member).collect();
-        Some(Self { arch, design, weights, parameters, members, is_used, precisions, scores })
+        Some(Self {
+            arch,
+            design,
+            weights,
+            parameters,
+            members,
+            is_used,
+            plain_precisions,
+            precisions,
+            scores,
+            first_open: 0,
+        })
+    }
+
+    /// Draws the support anew, and then `b` on it.
+    pub fn redraw(mut self, y: &[f64], b: &mut [f64], generator: &mut Generator) {
+        self.exchange_columns(generator);
+        self.draw_each_entry(generator);
+        self.draw_values(y, b, generator);
     }
 
     /// Draws for each entry in turn whether it is in use.
-    pub fn draw_each_entry(&mut self, generator: &mut Generator) {
-        let Parameters { density, slab, .. } = self.parameters;
-        let prior_odds = density.ln() - (-density).ln_1p();
+    ///
+    /// Adding one takes a pass over the matrix. So an entry that is likelier out of use, and whose column the others
+    /// barely explain, is left to the plain sweep, which moves it as freely. Neither depends on the entry's own state, so
+    /// that does not bias the chain.
+    fn draw_each_entry(&mut self, generator: &mut Generator) {
+        let (slab, prior_odds) = (self.parameters.slab, self.parameters.log_prior_odds());
         for entry in 0..self.design.entries() {
-            let log_factor = |at: usize| {
+            self.first_open = entry;
+            let given_others = |at: usize| {
                 if !self.is_used[entry] {
-                    return self.parameters.log_factor(self.precisions[at], self.scores[at]);
+                    return (self.precisions[at], self.scores[at]);
                 }
                 let (member, variance) = self.member(at);
-                0.5 * (member.mean * member.mean / variance + (variance / slab).ln())
+                (variance.recip() - slab.recip(), member.mean / variance)
             };
-            let odds = prior_odds + self.design.reals_of(entry).map(log_factor).sum::<f64>();
+            let factors = self.design.reals_of(entry).map(given_others);
+            let log_factor = |(precision, score)| self.parameters.log_factor(precision, score);
+            let odds = prior_odds + factors.map(log_factor).sum::<f64>();
+            if odds < 0.0 && given_others(entry).0 > BARELY_EXPLAINED * self.plain_precisions[entry] {
+                continue;
+            }
             let is_wanted = uniform(generator) * (1.0 + (-odds).exp()) < 1.0;
             if is_wanted && !self.is_used[entry] && self.members.len() + self.design.parts <= MOST_REALS {
                 self.add(entry);
@@ -109,11 +145,14 @@ impl<'a> Support<'a> {
     }
 
     /// Lets as many members as there are, picked at random, each draw its column anew among all the free ones.
-    pub fn exchange_columns(&mut self, generator: &mut Generator) {
+    ///
+    /// An exchange takes a pass over the matrix. It is left out where no column is likelier in use than not, since such
+    /// entries come and go by themselves. That depends on the other members alone, so it does not bias the chain.
+    fn exchange_columns(&mut self, generator: &mut Generator) {
         let (entries, parts) = (self.design.entries(), self.design.parts);
         // For each entry: the exponent of its Bayes factor, and 1 + v·precision, which is the same for its parts.
         let (mut chances, mut widenings) = (vec![0.0; entries], vec![1.0; entries]);
-        let slab = self.parameters.slab;
+        let (slab, prior_odds) = (self.parameters.slab, self.parameters.log_prior_odds());
         for _ in 0..self.members.len() / parts {
             let leaving = self.members[(uniform(generator) * self.members.len() as f64) as usize].at % entries;
             let without: Vec<_> = self.design.reals_of(leaving).map(|at| self.member(at)).collect();
@@ -136,12 +175,19 @@ impl<'a> Support<'a> {
                 chances[entry] = 0.5 * squared_score * slab / widenings[entry];
                 best = best.max(chances[entry]);
             }
-            let mut total = 0.0;
+            if best + prior_odds < 0.0 {
+                continue;
+            }
+            let (mut total, mut largest) = (0.0, 0.0f64);
             for (chance, widening) in chances.iter_mut().zip(&widenings) {
                 if *chance > best - NEGLIGIBLE {
-                    total += (*chance - best).exp() / if parts == 2 { *widening } else { widening.sqrt() };
+                    let factor = (*chance - best).exp() / if parts == 2 { *widening } else { widening.sqrt() };
+                    (total, largest) = (total + factor, largest.max(factor));
                 }
                 *chance = total;
+            }
+            if best + largest.ln() + prior_odds < 0.0 {
+                continue;
             }
             let drawn = total * uniform(generator);
             let entry = chances.partition_point(|&sum| sum <= drawn);
@@ -153,7 +199,7 @@ impl<'a> Support<'a> {
     }
 
     /// Draws b on the support, from a new factorisation, which is free of the updates' rounding errors.
-    pub fn draw_values(&self, y: &[f64], b: &mut [f64], generator: &mut Generator) {
+    fn draw_values(&self, y: &[f64], b: &mut [f64], generator: &mut Generator) {
         let count = self.members.len();
         let roots: Vec<f64> = self.weights.iter().map(|weight| weight.sqrt()).collect();
         let whitened =
@@ -183,11 +229,14 @@ impl<'a> Support<'a> {
         self.is_used[entry] = true;
         for at in self.design.reals_of(entry) {
             let weighted: Vec<f64> = self.design.column(at).iter().zip(self.weights).map(|(a, w)| a * w).collect();
-            let overlaps: Col<f64> = self.design.columns.transpose() * ColRef::from_slice(&weighted);
+            let overlap = |other: usize| dot(self.design.column(other), &weighted);
             // What the new column has in common with each other one, beyond what the support explains.
-            let mut unexplained: Vec<f64> = overlaps.iter().copied().collect();
+            let mut unexplained: Vec<f64> = vec![0.0; self.design.reals()];
+            for open in (self.first_open..self.design.entries()).flat_map(|entry| self.design.reals_of(entry)) {
+                unexplained[open] = overlap(open);
+            }
             for member in &self.members {
-                self.arch.add_multiple(&mut unexplained, -overlaps[member.at], &member.reactions);
+                self.arch.add_multiple(&mut unexplained, -overlap(member.at), &member.reactions);
             }
             let variance = 1.0 / (self.parameters.slab.recip() + self.precisions[at].max(0.0));
             let mut covariances: Vec<f64> = self.members.iter().map(|other| -variance * other.reactions[at]).collect();

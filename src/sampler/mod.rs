@@ -97,7 +97,8 @@ pub(crate) struct Sampler<'a> {
     signs: Option<Signs>,
     stated: Stated,
     ridge: Ridge,
-    chains: Vec<(Chain, History)>,
+    chains: Vec<Chain>,
+    histories: [History; CHAINS],
     generator: Generator,
     rounds: usize,
     hedge: Option<Hedge>,
@@ -133,6 +134,7 @@ impl<'a> Sampler<'a> {
             stated: Stated { noise, slab, ..model.stated },
             ridge,
             chains: Vec::new(),
+            histories: Default::default(),
             generator: generator(seed, Stream::Sampler),
             rounds: 0,
             hedge: None,
@@ -140,7 +142,7 @@ impl<'a> Sampler<'a> {
         for _ in 0..CHAINS {
             let own = Generator::from_rng(&mut sampler.generator);
             let chain = Chain::new(&sampler.target(), &sampler.response, ridge, own);
-            sampler.chains.push((chain, History::default()));
+            sampler.chains.push(chain);
         }
         sampler
     }
@@ -166,11 +168,13 @@ impl<'a> Sampler<'a> {
     pub fn advance(&mut self) -> Result<Posterior> {
         let mut chains = std::mem::take(&mut self.chains);
         let (target, sweeps) = (self.target(), self.sweeps());
-        chains.par_iter_mut().for_each(|(chain, history)| history.push(chain.run(&target, sweeps)));
+        let groups = chains.par_chunks_mut(CHAINS.div_ceil(rayon::current_num_threads()));
+        let rounds: Vec<Moments> = groups.flat_map_iter(|group| Chain::run_together(group, &target, sweeps)).collect();
+        self.histories.iter_mut().zip(rounds).for_each(|(history, round)| history.push(round));
         self.chains = chains;
         self.rounds += 1;
 
-        let mut halves: Vec<Moments> = self.chains.iter().flat_map(|(_, history)| history.halves()).collect();
+        let mut halves: Vec<Moments> = self.histories.iter().flat_map(History::halves).collect();
         if self.rounds == LEAST_ROUNDS && self.model.is_prior_free {
             let (drawn, mut generator) = (Moments::total(&halves).parameters(), self.generator.clone());
             let data = (self.matrix, self.y.as_slice(), &self.response);

@@ -113,6 +113,11 @@ impl Parameters {
         }
     }
 
+    /// ln(π/(1 − π)).
+    pub(super) fn log_prior_odds(&self) -> f64 {
+        self.density.ln() - (-self.density).ln_1p()
+    }
+
     /// The log Bayes factor for one real of b not being zero, given its column's precision and score.
     pub(super) fn log_factor(&self, precision: f64, score: f64) -> f64 {
         let widening = 1.0 + self.slab * precision.max(0.0);

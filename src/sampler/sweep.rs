@@ -6,6 +6,7 @@ use super::moments::Moments;
 use super::parameters::Parameters;
 use crate::random::{Generator, normal, uniform};
 use pulp::{Simd, WithSimd};
+use std::ops::Range;
 
 /// Below this, the share of u's variance that a column leaves is rounding.
 const LEAST_KEPT: f64 = 1e-15;
@@ -15,6 +16,8 @@ const NEGLIGIBLE_EVIDENCE: f64 = 0.01;
 /// Dispatching it runs it, and gives the number of entries in use and their energy.
 pub(super) struct Sweep<'a> {
     pub design: &'a Design,
+    /// Those that are drawn.
+    pub entries: Range<usize>,
     pub parameters: Parameters,
     pub weights: &'a [f64],
     pub b: &'a mut [f64],
@@ -40,7 +43,7 @@ impl Sweep<'_> {
         let Self { design, weights, b, residual, moments, scale, generator, .. } = self;
         let Parameters { dense, density, slab, .. } = self.parameters;
         let (entries, mut used, mut energy) = (design.entries(), 0, 0.0);
-        for entry in 0..entries {
+        for entry in self.entries {
             // The two columns of a complex entry are orthogonal under the weights, and have one precision.
             let (mut precision, mut scores, mut squared_score) = (0.0, [0.0; PARTS], 0.0);
             for (part, score) in scores.iter_mut().enumerate() {
