@@ -111,6 +111,9 @@ impl Iteration for Lmmse {
                 if let Some(energies) = energies {
                     let accept_at_pace = |at: usize, column: &mut Column, fit: ResidualFit| {
                         let before = column.x_variance;
+                        if responses[at].has_outrun(spectrum.gauss(), column.noise.variance, before) {
+                            return;
+                        }
                         accept(column, fit, shared);
                         column.x_variance = paces[at].toward(before, column.x_variance);
                     };

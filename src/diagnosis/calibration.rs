@@ -1,6 +1,7 @@
 //! Whether the theory behind the predicted error holds for this problem, whatever the iteration did.
 
-use super::case::Case;
+use super::case::{Case, NOISE_MISMATCH, ROUNDING, times};
+use super::evidence::STANDARD_ERRORS;
 use super::mixing;
 
 /// Why it does not, if it does not.
@@ -32,4 +33,26 @@ pub(super) fn objection(case: &Case<'_>) -> Option<String> {
         "A does not mix this signal, as a mask or a blur does not (its cross-talk has a kurtosis of {kurtosis:.0}, \
          not 3), so the error may be well above the predicted one"
     ))
+}
+
+/// Why a learned σ² may hold the misfit of the prior, if it may. The predicted error takes that for noise.
+pub(super) fn misfit_as_noise(case: &Case<'_>) -> Option<String> {
+    let noise = case.state.noise;
+    if !noise.is_learned || case.is_gaussian || case.is_filter || noise.variance <= ROUNDING * case.state.energy {
+        return None;
+    }
+    if !noise.pure.shows_noise() {
+        let doubt = "y cannot show whether the excess over the stated noise is noise or error, so the error may be well \
+                     above the predicted one";
+        return case.exceeds_stated_noise().then(|| doubt.into());
+    }
+    let excess = noise.variance / (noise.pure.energy / noise.pure.count).max(noise.floor);
+    let chance = (STANDARD_ERRORS * (2.0 / noise.pure.count).sqrt()).exp();
+    (excess > NOISE_MISMATCH * chance).then(|| {
+        format!(
+            "the learned noise is {} that of the part of y that A cannot reach, so the prior does not fit and the \
+             error may be well above the predicted one",
+            times(excess)
+        )
+    })
 }

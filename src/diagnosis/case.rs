@@ -9,6 +9,8 @@ use crate::recursion::spectrum::Spectrum;
 
 /// The share of the power of y that rounding and a binned spectrum may leave in the residual.
 pub(super) const ROUNDING: f64 = 1e-10;
+/// How many times the σ² that is stated or seen directly a learned one may be without remark.
+pub(super) const NOISE_MISMATCH: f64 = 1.5;
 /// The residual's mean lies between σ²(M/N − α) and σ²M/N. It may be this many times their sum.
 const RESIDUAL_ALLOWANCE: f64 = 0.65;
 /// Under a filter it may be this many times more: a filter is biased, and a learned σ² leaves errors in A out.
@@ -91,6 +93,11 @@ impl Case<'_> {
     pub(super) fn least_noise(&self) -> f64 {
         let noise = self.state.noise;
         self.stated_noise.map_or(noise.variance, |stated| stated.max(noise.floor).min(noise.variance))
+    }
+
+    /// Whether σ² was learned in place of a stated one, and came out clearly larger.
+    pub(super) fn exceeds_stated_noise(&self) -> bool {
+        self.state.noise.variance > NOISE_MISMATCH * self.least_noise()
     }
 
     /// The variance of r from noise of unit variance, when σ² is this.

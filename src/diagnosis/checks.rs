@@ -2,6 +2,7 @@
 
 use super::case::{Case, times};
 use super::evidence::{NEAR_IDENTITY, STANDARD_ERRORS};
+use super::rival::Rival;
 use super::status::Ending;
 
 pub(super) struct Check {
@@ -11,12 +12,14 @@ pub(super) struct Check {
     pub finding: fn(&Case<'_>) -> String,
 }
 
-pub(super) const CHECKS: [Check; 5] = [
+pub(super) const CHECKS: [Check; 7] = [
     Check { misfit: residual, finding: unexplained_power },
     Check { misfit: lag, finding: |_| "the iteration has not reached what an exact linear step gives".into() },
     Check { misfit: pure_noise, finding: unreachable_power },
     Check { misfit: spread, finding: |_| "the estimate's errors are larger than the iteration assumed".into() },
     Check { misfit: posterior_width, finding: |_| "the estimate is far less certain than the prior expects".into() },
+    Check { misfit: resolution, finding: |_| "the error rests on eigenvalues too small to be estimated".into() },
+    Check { misfit: overfit, finding: |_| "the learned prior makes y no more probable than a Gaussian one".into() },
 ];
 
 /// A residual that the predicted error would explain this share of is no evidence against that prediction.
@@ -89,4 +92,18 @@ fn posterior_width(case: &Case<'_>) -> f64 {
     let is_interpolating = case.spare_reals() < INTERPOLATING * case.spectrum.ratio * case.evidence.reals;
     let allowance = if is_interpolating { INTERPOLATING_WIDTH_ALLOWANCE } else { WIDTH_ALLOWANCE };
     case.evidence.excess_width.map_or(0.0, |width| width / allowance)
+}
+
+const LATE_RISE_ALLOWANCE: f64 = 1.2;
+
+/// Statistic: [`Spectrum::late_rise`](crate::recursion::spectrum::Spectrum::late_rise), where v^γ is taken from the
+/// spectrum and not measured. Law: 1.
+pub(super) fn resolution(case: &Case<'_>) -> f64 {
+    let rise = || case.spectrum.late_rise(case.state.noise.variance, case.state.x_variance);
+    if case.state.has_caught_up { rise() / LATE_RISE_ALLOWANCE } else { 0.0 }
+}
+
+/// Statistic: [`Rival::log_odds_against`]. Law: for a dense x it exceeds g with a probability of about e^−g.
+fn overfit(case: &Case<'_>) -> f64 {
+    Rival::of(case).map_or(0.0, |rival| 2.0 / (1.0 + rival.log_odds_against.exp()))
 }

@@ -75,13 +75,12 @@ impl Comparison<'_> {
             (false, true) => 0.0,
             (false, false) => -CLEAR,
         };
-        let is_far = !self.is_calibrated && self.distance > DISTANCE_ALLOWANCE * self.gaussian_error;
         if !(self.residual + self.distance).is_finite()
             || self.fits_worse_than_least_squares()
             || self.fits_worse_than_unseen()
         {
             Some("it fitted y worse")
-        } else if is_far && advantage.is_none_or(|advantage| advantage < CLEAR) {
+        } else if self.is_far() && advantage.is_none_or(|advantage| advantage < CLEAR) {
             Some("it was larger than y allows x to be")
         } else if self.held_out.is_some_and(|held_out| !held_out.is_reproducible()) {
             Some("it changed altogether when some measurements were held out")
@@ -90,6 +89,16 @@ impl Comparison<'_> {
                 .filter(|&advantage| advantage < least_advantage)
                 .map(|_| "it predicted held-out measurements no better")
         }
+    }
+
+    /// The same once the estimate's own squared `error` has been measured. Held-out measurements do not show the error
+    /// in directions that no row of A tests.
+    pub fn finding_from_error(&self, error: f64) -> Option<&'static str> {
+        (self.is_far() && error > self.gaussian_error).then_some("its error was measured to be the larger")
+    }
+
+    fn is_far(&self) -> bool {
+        !self.is_calibrated && self.distance > DISTANCE_ALLOWANCE * self.gaussian_error
     }
 
     /// Statistic: with M > N, the excess residual over N times the Gaussian estimate's σ². Law: for the true x it is

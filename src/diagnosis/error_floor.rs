@@ -2,6 +2,7 @@
 
 use super::case::{Case, ROUNDING};
 use super::checks;
+use super::rival::Rival;
 use super::status::Ending;
 
 /// The least share of y that an excess in the residual is spread over.
@@ -33,5 +34,6 @@ pub(super) fn least_error(case: &Case<'_>, uncertain: f64) -> f64 {
     let unrest = if case.ending == Ending::Stalled { case.state.posterior.movement } else { 0.0 };
     let posterior = evidence.posterior_variance * checks::pure_noise(case).max(1.0);
     let unknown = evidence.learning_error + uncertain + from_overlooked_noise(case);
-    (unexplained / case.spectrum.mass).max(posterior + unknown + unrest)
+    let if_dense = Rival::of(case).map_or(0.0, |rival| rival.expected_error());
+    (unexplained / case.spectrum.mass).max(posterior + unknown + unrest).max(if_dense)
 }

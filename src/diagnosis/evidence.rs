@@ -5,9 +5,10 @@ use crate::prior::learn::SIGNIFICANT;
 use crate::prior::mixture::Component;
 use crate::prior::model::Model;
 use crate::prior::parameters::Unknowns;
+use std::f64::consts::{E, TAU};
 
 /// How many standard errors a statistic may stray, on top of its allowance.
-pub(super) const STANDARD_ERRORS: f64 = 4.0;
+pub(crate) const STANDARD_ERRORS: f64 = 4.0;
 /// Above this α the denoiser all but returns r.
 pub(super) const NEAR_IDENTITY: f64 = 0.9;
 /// The share of the weight that makes a peak.
@@ -16,6 +17,8 @@ const PEAK_WEIGHT: f64 = 0.6;
 const WIDEST_PEAK: f64 = 0.25;
 /// The same for points at several places. Wider components side by side are how a mixture fits a flat density.
 const WIDEST_OF_SEVERAL_PEAKS: f64 = 0.04;
+/// With more reals than this, no prior fits y by chance.
+const FEW_REALS: f64 = 2048.0;
 
 /// Statistics of an estimate, in the solver's units and per real of x.
 #[derive(Default)]
@@ -39,6 +42,8 @@ pub(crate) struct Evidence {
     pub learning_error: f64,
     /// If x̂ is all but r itself, the learned variance of a narrow peak that holds most entries. It may be noise.
     pub peak_variance: Option<f64>,
+    /// Under a mixture that was learned from few entries, Σ ln p(r) over them, plus the entropy of the noise in r.
+    pub log_evidence: Option<f64>,
 }
 
 impl Evidence {
@@ -74,6 +79,7 @@ impl Evidence {
         Self {
             learning_error,
             peak_variance: narrow_peak(models).filter(|_| unknowns.variances && divergence > NEAR_IDENTITY),
+            log_evidence: (!is_stated && reals <= FEW_REALS).then(|| log_evidence(observed, models)).flatten(),
             residual: 0.0,
             cross_talk_kurtosis: None,
             low_weight_on_signal: None,
@@ -84,6 +90,13 @@ impl Evidence {
             excess_width,
         }
     }
+}
+
+fn log_evidence(observed: Observed<'_>, models: &[Model]) -> Option<f64> {
+    let [model @ Model::Mixture { components, .. }] = models else { return None };
+    let parts = model.entry_parts();
+    let of_entry = |(r, v, _)| model.posterior(r, v).log_evidence + 0.5 * parts as f64 * (TAU * E * v).ln();
+    (components.len() > 1).then(|| (0..observed.r.len() / parts).map(|at| of_entry(observed.entry(at))).sum())
 }
 
 /// The mean variance of the heaviest component and those like it, if they are narrow and hold most of the weight.

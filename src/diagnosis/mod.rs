@@ -9,6 +9,7 @@ pub(crate) mod evidence;
 pub(crate) mod measurements;
 pub(crate) mod mixing;
 pub(crate) mod other_likelihood;
+mod rival;
 pub(crate) mod status;
 #[cfg(test)]
 mod tests;

@@ -50,13 +50,14 @@ fn each_check_fails_alone_and_is_named_even_when_it_comes_to_nan() {
     let sound = verdict(|_, _, _| {});
     assert_eq!((sound.status, sound.warnings), (Status::Converged, vec![]));
     type Fault = fn(&mut Evidence, &mut Column, &mut f64);
-    let faults: [(Fault, &str); 6] = [
+    let faults: [(Fault, &str); 7] = [
         (|evidence, _, _| evidence.residual = 0.02, "unexplained"),
         (|_, _, lag| *lag = 5.0, "exact linear step"),
         (|_, state, _| state.noise.pure.energy = 3.0, "cannot reach"),
         (|evidence, _, _| evidence.spread = Some(2.0), "larger than the iteration assumed"),
         (|evidence, _, _| evidence.spread = Some(f64::NAN), "larger than the iteration assumed"),
         (|evidence, _, _| evidence.excess_width = Some(3.0), "less certain"),
+        (|evidence, _, _| evidence.log_evidence = Some(-2e4), "no more probable"),
     ];
     for (fault, finding) in faults {
         let Verdict { status, warnings, .. } = verdict(fault);

@@ -1,8 +1,8 @@
 //! Joins the checks, the error floor and the warnings into a verdict.
 
-use super::calibration::objection;
+use super::calibration::{misfit_as_noise, objection};
 use super::case::Case;
-use super::checks::CHECKS;
+use super::checks::{CHECKS, resolution};
 use super::error_floor;
 use super::status::{Ending, Status};
 use super::warnings::{remedy, reservations};
@@ -13,6 +13,8 @@ pub(crate) struct Verdict {
     pub calibrated: bool,
     /// Whether the problem itself is outside the theory, however the iteration went.
     pub is_outside_theory: bool,
+    /// Whether more damping could change the outcome. It moves no fixed point, and resolves no eigenvalue.
+    pub could_damping_help: bool,
     pub warnings: Vec<String>,
     /// How far the evidence is from the model: at most 1 if it agrees. It ranks attempts that all failed.
     pub misfit: f64,
@@ -53,7 +55,8 @@ pub(crate) fn judge(case: &Case<'_>) -> Verdict {
     let has_failed = matches!(status, Status::Unreliable | Status::Overflow);
     let objection = objection(case).filter(|_| !case.is_silent);
     let is_outside_theory = objection.is_some();
-    let calibrated = !has_failed && !is_outside_theory;
+    let objection = objection.or_else(|| misfit_as_noise(case).filter(|_| !has_failed));
+    let calibrated = !has_failed && objection.is_none();
     warnings.extend(objection);
     let noise = case.state.noise.variance;
     let suspected_noise =
@@ -62,6 +65,7 @@ pub(crate) fn judge(case: &Case<'_>) -> Verdict {
         status,
         calibrated,
         is_outside_theory,
+        could_damping_help: !(is_outside_theory && case.ending == Ending::Settled || resolution(case) > 1.0),
         warnings,
         misfit,
         least_error: error_floor::least_error(case, uncertain),

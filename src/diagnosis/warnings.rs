@@ -1,6 +1,7 @@
 //! What the caller is told: a remedy after a failed check, and reservations about a result that passed them all.
 
 use super::case::{Case, times};
+use super::checks::resolution;
 use super::evidence::NEAR_IDENTITY;
 
 /// Fewer reals of y than this do not tell the noise variance.
@@ -10,8 +11,6 @@ const POWER_MISMATCH: f64 = 4.0;
 const FEWEST_TO_SHOW_POWER: f64 = 256.0;
 /// Above this α a signal counts as dense.
 const DENSE: f64 = 0.5;
-/// How many times a stated σ² a learned one may be without remark.
-const NOISE_MISMATCH: f64 = 1.5;
 /// How many times the posterior variance the allowance for an uncertain σ² may be without remark.
 const LARGE_ALLOWANCE: f64 = 3.0;
 /// A counts as unitary with M/N this near 1, and eigenvalues within this ratio.
@@ -39,6 +38,8 @@ pub(super) fn remedy(case: &Case<'_>) -> String {
             "y has {} the power that the prior gives it: unless that is noise, check the units of A and the prior",
             times(strength)
         );
+    } else if resolution(case) > 1.0 {
+        "allow the SVD, or use the algorithm auto or cg-vamp"
     } else if case.has_memory() && case.evidence.divergence > DENSE {
         "memory AMP is unsteady on this dense signal: use the algorithm auto or cg-vamp"
     } else if stated_noise.is_some() {
@@ -57,7 +58,7 @@ pub(super) fn remedy(case: &Case<'_>) -> String {
 pub(super) fn reservations(case: &Case<'_>, uncertain: f64) -> Vec<String> {
     let fixed = [
         (
-            case.state.noise.variance > NOISE_MISMATCH * case.least_noise(),
+            case.exceeds_stated_noise(),
             "y does not fit the stated noise variance, so the noise was learned instead: the stated one is too \
              small, or the prior does not fit",
         ),

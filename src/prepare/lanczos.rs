@@ -16,6 +16,8 @@ const MOST_STEPS: usize = 64;
 /// With M/N above a half, r can be far better than the estimate it came from. Its variance then rests on the smallest
 /// eigenvalues, which take longer to resolve.
 const MOST_STEPS_ABOVE_HALF: usize = 96;
+/// If even those do not settle it, the estimate after this many shows how much it was still changing.
+const COARSER_STEPS: usize = 72;
 /// Lanczos stops once a step changes the LMMSE gain by less than this.
 const SETTLED: f64 = 2e-4;
 /// A spectrum that is one smooth band shows it after this many steps: the last `STEADY_STEPS` entries of the
@@ -160,6 +162,21 @@ pub(super) fn estimate(backend: &mut dyn Backend, system: &System, rho: f64, see
         }
     }
 
+    let spectrum = |runs: &[Tridiagonal]| {
+        let (rule, max) = pooled(runs, is_wide);
+        ensure!(!rule.nodes.is_empty(), "{ZERO_OPERATOR}");
+        Ok(Spectrum::estimated(rule, max, system.ratio(), (probes * reals) as f64))
+    };
+    let mut whole = spectrum(&runs)?;
+    if runs.iter().any(|run| run.diagonal.len() == MOST_STEPS_ABOVE_HALF) {
+        runs.iter_mut().for_each(|run| run.diagonal.truncate(COARSER_STEPS));
+        whole.coarser = Some(Box::new(spectrum(&runs)?));
+    }
+    Ok((whole, products))
+}
+
+/// The nodes of all probes together, and a bound on λ_max.
+fn pooled(runs: &[Tridiagonal], is_wide: bool) -> (Rule, f64) {
     let (mut rule, mut max) = (Rule::default(), 0.0f64);
     for run in runs.iter().filter(|run| run.mass > 0.0) {
         let (part, uncertainty) = Rule::from_lanczos(&run.diagonal, &run.off_diagonal, run.mass);
@@ -173,6 +190,5 @@ pub(super) fn estimate(backend: &mut dyn Backend, system: &System, rho: f64, see
             rule.weights.push(if is_wide { weight * node } else { weight });
         }
     }
-    ensure!(!rule.nodes.is_empty(), "{ZERO_OPERATOR}");
-    Ok((Spectrum::estimated(rule, max, system.ratio(), (probes * reals) as f64), products))
+    (rule, max)
 }

@@ -1,7 +1,7 @@
 //! A mixture of Gaussians and points, which most families come to: its posterior, and the sums for learning it.
 
 use super::law::Posterior;
-use std::f64::consts::TAU;
+use std::f64::consts::PI;
 
 /// The most components of a mixture that is learned. A constellation may have more.
 pub(crate) const MAX_LEARNED_COMPONENTS: usize = 8;
@@ -25,7 +25,7 @@ impl Component {
     pub fn log_density(&self, parts: usize, r: [f64; 2], v: f64) -> f64 {
         let [e0, e1] = self.offset(parts, r);
         let spread = self.variance + v;
-        self.weight.ln() - 0.5 * (parts as f64 * (TAU * spread).ln() + (e0 * e0 + e1 * e1) / spread)
+        self.weight.ln() - 0.5 * (parts as f64 * (2.0 * PI * spread).ln() + (e0 * e0 + e1 * e1) / spread)
     }
 }
 
@@ -42,16 +42,13 @@ pub(super) fn posterior(components: &[Component], parts: usize, r: [f64; 2], v: 
     let mut merged = Posterior::default();
     let (mut peak, mut total) = (f64::NEG_INFINITY, 0.0);
     for component in components {
-        // The density is height·exp(exponent). Only the exponent can leave the range of f64, so no logarithm is needed.
-        let ([e0, e1], spread) = (component.offset(parts, r), component.variance + v);
-        let height = component.weight / if parts == 2 { TAU * spread } else { (TAU * spread).sqrt() };
-        let (height, exponent) = (height.max(f64::MIN_POSITIVE), -0.5 * (e0 * e0 + e1 * e1) / spread);
-        let ratio = (-(exponent - peak).abs()).exp();
-        let (before, weight) = if exponent > peak { (total * ratio, height) } else { (total, height * ratio) };
-        (peak, total) = (peak.max(exponent), before + weight);
+        let density = component.log_density(parts, r, v);
+        let (before, weight) =
+            if density > peak { (total * (peak - density).exp(), 1.0) } else { (total, (density - peak).exp()) };
+        (peak, total) = (peak.max(density), before + weight);
         let (old, new) = (before / total, weight / total);
-        let gain = component.variance / spread;
-        for (part, offset) in [e0, e1].into_iter().enumerate().take(parts) {
+        let gain = component.variance / (component.variance + v);
+        for (part, offset) in component.offset(parts, r).into_iter().enumerate().take(parts) {
             let mean = component.mean[part] + gain * offset;
             let gap = mean - merged.mean[part];
             merged.variance[part] = old * merged.variance[part] + new * gain * v + old * new * gap * gap;

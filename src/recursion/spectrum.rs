@@ -109,6 +109,8 @@ pub(crate) struct Spectrum {
     rank: f64,
     /// How far that may be off.
     count_error: f64,
+    /// The same estimate from fewer steps, if it was stopped before it had settled.
+    pub coarser: Option<Box<Self>>,
 }
 
 impl Spectrum {
@@ -132,6 +134,7 @@ impl Spectrum {
             ratio,
             rank,
             count_error: 1e-9,
+            coarser: None,
         }
     }
 
@@ -150,6 +153,7 @@ impl Spectrum {
             ratio,
             rank,
             count_error: 3.0 * (2.0 * rank / probed).sqrt(),
+            coarser: None,
         }
     }
 
@@ -211,6 +215,12 @@ impl Spectrum {
     pub fn lmmse_variance(&self, noise: f64, v: f64) -> f64 {
         let unmeasured = if self.rank < 1.0 - 1e-12 { 1.0 - self.rank } else { 0.0 };
         (unmeasured + self.bins.sum(|node| noise / (node * (noise + v * node)))) / self.lmmse_gain(noise, v)
+    }
+
+    /// By what factor the last steps of an estimate raised that variance. It is well above one if the variance rests on
+    /// eigenvalues that are smaller than any that were resolved, and may then be any amount too low.
+    pub fn late_rise(&self, noise: f64, v: f64) -> f64 {
+        self.coarser.as_ref().map_or(1.0, |coarser| self.lmmse_variance(noise, v) / coarser.lmmse_variance(noise, v))
     }
 }
 

@@ -12,7 +12,6 @@ use super::strategy::Strategy;
 use crate::columns::{Columns, entry, planar};
 use crate::diagnosis::case::Case;
 use crate::diagnosis::evidence::Evidence;
-use crate::diagnosis::status::Ending;
 use crate::diagnosis::verdict::{Verdict, judge};
 use crate::error::Result;
 use crate::likelihood::gaussian::noise::LEAST_IN_F32;
@@ -44,7 +43,7 @@ pub(super) struct Answer {
     products: usize,
     pub misfit: f64,
     pub is_outside_theory: bool,
-    pub came_to_rest: bool,
+    pub could_damping_help: bool,
     /// Whether the noise that was learned is too low for the precision used.
     pub needs_double: bool,
     /// As in the verdict, in the caller's units.
@@ -175,7 +174,6 @@ impl Answer {
         }
         let inclusion_probability = inclusion::probabilities(run, &outcome, &priors[0], units)
             .map(|(seen, unseen)| places(run).map(|place| place.map_or(unseen, |at| seen[at])).collect());
-        let came_to_rest = outcome.ending == Ending::Settled;
         let Outcome { state, mut trace, products, r, refined, .. } = outcome;
         drop(r);
 
@@ -205,14 +203,6 @@ impl Answer {
                 .warnings
                 .push(format!("{} entries of x are not measured at all, and get the prior's mean", len - signal.len));
         }
-        let error = |(truth, column): Truth<'_>| {
-            let factor = ambiguity.alignment(&x, truth.entries(column));
-            truth
-                .entries(column)
-                .enumerate()
-                .map(|(at, truth)| (entry(&x, len, at) - factor * truth).norm_sqr())
-                .sum::<f64>()
-        };
         if let Some(findings) = &findings {
             findings.amend(&x, &mut variances, &mut trace);
         }
@@ -231,7 +221,7 @@ impl Answer {
             iterations: trace.len(),
             products,
             predicted_mse: variances.iter().sum::<f64>() / len as f64,
-            mse: truth.map(|truth| error(truth) / len as f64),
+            mse: truth.map(|(truth, column)| ambiguity.mse(&x, truth, column)),
             noise_variance: run.strategy.noise_variance(problem).unwrap_or(if side.is_trivial {
                 0.0
             } else {
@@ -261,7 +251,7 @@ impl Answer {
             products,
             misfit,
             is_outside_theory,
-            came_to_rest,
+            could_damping_help: verdict.could_damping_help,
             needs_double,
             suspected_noise,
         })
@@ -280,7 +270,7 @@ impl Answer {
             report,
             misfit: 0.0,
             is_outside_theory: false,
-            came_to_rest: true,
+            could_damping_help: false,
             needs_double: false,
             suspected_noise: None,
         }

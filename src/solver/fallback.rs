@@ -59,10 +59,8 @@ fn no_onsager_terms(now: &Situation<'_>) -> Option<Strategy> {
     (now.has_failed && now.is_filter && now.choice.first != Algorithm::Admm).then(|| Strategy::plain(Algorithm::Admm))
 }
 
-/// Damping does not move a fixed point, and outside the theory it is the fixed point that fails.
 fn more_damping(now: &Situation<'_>) -> Option<Strategy> {
-    let is_in_vain = now.best.is_outside_theory && now.best.came_to_rest;
-    (now.has_failed && !now.is_filter && !is_in_vain).then(|| Strategy::cautious(now.choice.first))
+    (now.has_failed && !now.is_filter && now.best.could_damping_help).then(|| Strategy::cautious(now.choice.first))
 }
 
 fn another_linear_stage(now: &Situation<'_>) -> Option<Strategy> {

@@ -2,7 +2,7 @@
 
 use super::run::Run;
 use super::solution::{Report, TracePoint};
-use crate::columns::entry;
+use crate::columns::{Columns, entry};
 use crate::diagnosis::measurements::lost_phases;
 use crate::diagnosis::status::Status;
 use crate::likelihood::readings::Readings;
@@ -154,8 +154,15 @@ fn in_callers_rows(run: &Run<'_>, values: Vec<f64>) -> Vec<f64> {
 }
 
 impl Ambiguity {
-    /// The factor that takes the true x to the one that the planar estimate `x` stands for.
-    pub fn alignment(self, x: &[f64], truth: impl ExactSizeIterator<Item = Complex64>) -> Complex64 {
+    /// The MSE of a planar estimate against the true x that it stands for.
+    pub fn mse(self, x: &[f64], truth: Columns<'_>, column: usize) -> f64 {
+        let (factor, len) = (self.alignment(x, truth.entries(column)), truth.len);
+        let error = |(at, truth): (usize, Complex64)| (entry(x, len, at) - factor * truth).norm_sqr();
+        truth.entries(column).enumerate().map(error).sum::<f64>() / len as f64
+    }
+
+    /// The factor that takes the true x to that one.
+    fn alignment(self, x: &[f64], truth: impl ExactSizeIterator<Item = Complex64>) -> Complex64 {
         let len = truth.len();
         let factor = match self {
             Self::None => Complex64::ONE,

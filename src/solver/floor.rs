@@ -183,21 +183,33 @@ impl Floor {
             is_prior_learned: session.problem.prior.unknowns().has_shape(),
         };
         answer.report.products += 2;
-        if let Some(finding) = comparison.finding() {
-            let mut gaussian = suspect.gaussian;
-            let truth = session.truth.map(|truth| truth.entries(suspect.column).collect::<Vec<_>>());
-            gaussian.report.mse =
-                truth.map(|truth| squared_errors(&gaussian_x, &truth).sum::<f64>() / truth.len() as f64);
-            fall_back(session.problem, answer, gaussian, finding);
-            return Ok(());
+        let mut finding = comparison.finding();
+        if finding.is_none() && !answer.report.calibrated {
+            self.check_error_figure(session, choice, answer, &suspect)?;
+            finding = comparison.finding_from_error(answer.variances.iter().sum());
         }
-        answer.report.products += suspect.gaussian.report.products;
-        if answer.report.calibrated {
+        let mut gaussian = suspect.gaussian;
+        let Some(finding) = finding else {
+            answer.report.products += gaussian.report.products;
             return Ok(());
-        }
-        if comparison.held_out.is_some() {
-            let mse =
-                implied_mse(operator, &suspect.held_out.estimate, answer.report.noise_variance, session.options.seed)?;
+        };
+        let truth = session.truth.map(|truth| truth.entries(suspect.column).collect::<Vec<_>>());
+        gaussian.report.mse = truth.map(|truth| squared_errors(&gaussian_x, &truth).sum::<f64>() / truth.len() as f64);
+        fall_back(session.problem, answer, gaussian, finding);
+        Ok(())
+    }
+
+    /// Raises the predicted error to what held-out measurements show, and with a basis to that of a simulated problem.
+    fn check_error_figure(
+        &self,
+        session: &mut Session<'_, '_>,
+        choice: &Choice,
+        answer: &mut Answer,
+        suspect: &Suspect,
+    ) -> Result<()> {
+        if !suspect.held_out.estimate.is_empty() {
+            let (errors, noise) = (&suspect.held_out.estimate, answer.report.noise_variance);
+            let mse = implied_mse(&self.problem.operator, errors, noise, session.options.seed)?;
             answer.report.products += 1;
             answer.raise_predicted_mse(mse, "held-out measurements");
         }

@@ -2,7 +2,8 @@
 
 use super::setup::Setup;
 use crate::algorithm::Algorithm;
-use crate::columns::{entry, planar};
+use crate::columns::planar;
+use crate::diagnosis::evidence::STANDARD_ERRORS;
 use crate::diagnosis::status::Status;
 use crate::error::Result;
 use crate::likelihood::kind::Observed;
@@ -22,9 +23,8 @@ const MAX_ROUNDS: usize = 64;
 /// Chains that reach the limit still count as settled below this R̂. Their disagreement then adds under a tenth to
 /// the squared error.
 const ACCEPTABLE_DISAGREEMENT: f64 = 1.2;
-/// The residual may exceed a stated noise by this share, and by this many standard errors.
+/// The residual may exceed a stated noise by this share, besides its sampling error.
 const RESIDUAL_ALLOWANCE: f64 = 0.2;
-const STANDARD_ERRORS: f64 = 4.0;
 /// Above this share of x's power, the error gets a warning.
 const MOSTLY_ERROR: f64 = 0.5;
 
@@ -42,12 +42,7 @@ pub(super) fn sample(session: &mut Session<'_, '_>, setup: &Setup, column: usize
     let posterior = loop {
         let posterior = sampler.advance()?;
         let (iteration, predicted_mse) = (trace.len() + 1, posterior.variances.iter().sum::<f64>() / len as f64);
-        let mse = truth.map(|truth| {
-            let factor = ambiguity.alignment(&posterior.means, truth.entries(column));
-            let error =
-                |(at, truth): (usize, Complex64)| (entry(&posterior.means, len, at) - factor * truth).norm_sqr();
-            truth.entries(column).enumerate().map(error).sum::<f64>() / len as f64
-        });
+        let mse = truth.map(|truth| ambiguity.mse(&posterior.means, truth, column));
         trace.push(TracePoint { iteration, products: sampler.total_sweeps(), predicted_mse, mse });
         let is_last = iteration == max_iterations || (posterior.is_settled && options.tolerance > 0.0);
         let (attempt, columns) = (session.watcher.attempts, session.watcher.columns);
