@@ -106,14 +106,12 @@ impl Iteration for Lmmse {
                 });
                 set_prior(batch, prior);
                 denoising::queue(batch, prior, self.unused_extrinsic, 0)?;
+                let learns = learns && batch.iteration < descent.iterations_followed(spectrum.gauss());
                 let energies = learns.then(|| Energies::queue(batch, descent.u(), descent.back_projection()));
                 denoising::collect(batch, prior)?;
                 if let Some(energies) = energies {
                     let accept_at_pace = |at: usize, column: &mut Column, fit: ResidualFit| {
                         let before = column.x_variance;
-                        if responses[at].has_outrun(spectrum.gauss(), column.noise.variance, before) {
-                            return;
-                        }
                         accept(column, fit, shared);
                         column.x_variance = paces[at].toward(before, column.x_variance);
                     };

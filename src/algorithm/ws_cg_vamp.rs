@@ -13,7 +13,7 @@ use super::memory::window::Reference;
 use super::momentum_mamp::{MOMENTUM_SHARE, heavy_ball_step};
 use crate::backend::{Allocation, Measure::Dot, Vector};
 use crate::error::Result;
-use crate::recursion::spectrum::Spectrum;
+use crate::recursion::spectrum::{Rule, Spectrum};
 use crate::recursion::step::Step;
 
 pub(super) const RECORD: Record = Record::with_memory(
@@ -23,6 +23,9 @@ pub(super) const RECORD: Record = Record::with_memory(
 
 /// The coming steps are not known ahead, so more of the past is kept than for the other algorithms.
 const MEMORY: Memory = Memory { rank: 36, damping_length: 5, reference: Reference::Newest, looks_ahead: false };
+
+/// A rule of few nodes is for a spectrum that is quickly solved, and follows this many steps all the same.
+const LEAST_FOLLOWED: usize = 128;
 
 /// A measurement vector m, with Aᴴm and Gm, all updated alike.
 #[derive(Clone, Copy)]
@@ -120,6 +123,12 @@ impl Descent for WarmStart {
 
     fn residual(&self) -> Option<Vector> {
         Some(self.z)
+    }
+
+    /// Its polynomials are small at the eigenvalues and can be anything between them, so a Gauss rule follows them only
+    /// up to the degree that it is exact for.
+    fn iterations_followed(&self, rule: &Rule) -> usize {
+        (2 * rule.nodes.len()).max(LEAST_FOLLOWED) / self.inner_steps
     }
 
     fn advance(&mut self, batch: &mut Batch<'_>, _: Vector, record: &mut dyn FnMut(usize, Step)) -> Result<()> {

@@ -27,7 +27,7 @@ pub(super) struct Method {
     /// The relative change in the error variance that counts as settled; 0 runs every iteration
     #[arg(long, default_value_t = DEFAULT_TOLERANCE, allow_hyphen_values = true)]
     pub tolerance: f64,
-    /// How many estimates to damp over, 1 to 8 [default: 3; 5 for momentum-mamp and ws-cg-vamp]
+    /// How many estimates to damp over, 1 to 8 [default: 3; 7 for momentum-mamp; 5 for ws-cg-vamp]
     #[arg(long, value_name = "L")]
     pub damping_length: Option<usize>,
     /// Conjugate-gradient steps in an iteration of ws-cg-vamp or admm

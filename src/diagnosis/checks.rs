@@ -94,7 +94,8 @@ fn posterior_width(case: &Case<'_>) -> f64 {
     case.evidence.excess_width.map_or(0.0, |width| width / allowance)
 }
 
-const LATE_RISE_ALLOWANCE: f64 = 1.2;
+/// A spectrum that is resolved to within 5% rises by up to 1.07, and one that is 30% short by 1.2.
+const LATE_RISE_ALLOWANCE: f64 = 1.12;
 
 /// Statistic: [`Spectrum::late_rise`](crate::recursion::spectrum::Spectrum::late_rise), where v^γ is taken from the
 /// spectrum and not measured. Law: 1.

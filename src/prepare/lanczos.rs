@@ -16,8 +16,8 @@ const MOST_STEPS: usize = 64;
 /// With M/N above a half, r can be far better than the estimate it came from. Its variance then rests on the smallest
 /// eigenvalues, which take longer to resolve.
 const MOST_STEPS_ABOVE_HALF: usize = 96;
-/// If even those do not settle it, the estimate after this many shows how much it was still changing.
-const COARSER_STEPS: usize = 72;
+/// The estimate after this share of those steps shows how much it was still changing.
+const COARSER_SHARE: f64 = 0.75;
 /// Lanczos stops once a step changes the LMMSE gain by less than this.
 const SETTLED: f64 = 2e-4;
 /// A spectrum that is one smooth band shows it after this many steps: the last `STEADY_STEPS` entries of the
@@ -46,6 +46,11 @@ struct Tridiagonal {
 }
 
 impl Tridiagonal {
+    /// Whether it has broken down, so that only rounding error is left to explore.
+    fn is_exhausted(&self) -> bool {
+        self.diagonal.last().zip(self.off_diagonal.last()).is_some_and(|(alpha, beta)| *beta <= 1e-4 * alpha)
+    }
+
     /// The resolvent at −ρ after `steps` steps, as a continued fraction.
     fn resolvent(&self, rho: f64, steps: usize) -> f64 {
         let levels = self.diagonal[..steps].iter().zip(&self.off_diagonal).rev();
@@ -154,8 +159,7 @@ pub(super) fn estimate(backend: &mut dyn Backend, system: &System, rho: f64, see
             run.off_diagonal.push(norm.sqrt());
             let steps = run.diagonal.len();
             let is_settled = run.resolvent(rho, steps) < (1.0 + SETTLED) * run.resolvent(rho, steps - 1);
-            // Beyond a breakdown there is only rounding error left to explore.
-            run.is_done = norm.sqrt() <= 1e-4 * alpha || (steps >= FEWEST_STEPS && is_settled) || steps >= most_steps;
+            run.is_done = run.is_exhausted() || (steps >= FEWEST_STEPS && is_settled) || steps >= most_steps;
             if !run.is_done && !needs_smallest && run.steady_row().is_some() {
                 (run.is_done, run.is_cut_short) = (true, true);
             }
@@ -168,9 +172,11 @@ pub(super) fn estimate(backend: &mut dyn Backend, system: &System, rho: f64, see
         Ok(Spectrum::estimated(rule, max, system.ratio(), (probes * reals) as f64))
     };
     let mut whole = spectrum(&runs)?;
-    if runs.iter().any(|run| run.diagonal.len() == MOST_STEPS_ABOVE_HALF) {
-        runs.iter_mut().for_each(|run| run.diagonal.truncate(COARSER_STEPS));
-        whole.coarser = Some(Box::new(spectrum(&runs)?));
+    if needs_smallest {
+        for run in runs.iter_mut().filter(|run| !run.is_exhausted()) {
+            run.diagonal.truncate((COARSER_SHARE * run.diagonal.len() as f64).ceil() as usize);
+        }
+        whole.coarser = Some(spectrum(&runs)?.bins);
     }
     Ok((whole, products))
 }

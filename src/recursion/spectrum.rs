@@ -109,8 +109,8 @@ pub(crate) struct Spectrum {
     rank: f64,
     /// How far that may be off.
     count_error: f64,
-    /// The same estimate from fewer steps, if it was stopped before it had settled.
-    pub coarser: Option<Box<Self>>,
+    /// The bins of the same estimate from fewer steps, where the smallest eigenvalues can matter.
+    pub coarser: Option<Rule>,
 }
 
 impl Spectrum {
@@ -213,14 +213,20 @@ impl Spectrum {
     /// The variance of r after an exact LMMSE step from an estimate of variance v. This is 1/ε − v, in a form
     /// that does not cancel.
     pub fn lmmse_variance(&self, noise: f64, v: f64) -> f64 {
+        self.left_by_lmmse(&self.bins, noise, v) / self.lmmse_gain(noise, v)
+    }
+
+    /// 1 − vε, the share of an estimate's error that the LMMSE step leaves.
+    fn left_by_lmmse(&self, bins: &Rule, noise: f64, v: f64) -> f64 {
         let unmeasured = if self.rank < 1.0 - 1e-12 { 1.0 - self.rank } else { 0.0 };
-        (unmeasured + self.bins.sum(|node| noise / (node * (noise + v * node)))) / self.lmmse_gain(noise, v)
+        unmeasured + bins.sum(|node| noise / (node * (noise + v * node)))
     }
 
     /// By what factor the last steps of an estimate raised that variance. It is well above one if the variance rests on
     /// eigenvalues that are smaller than any that were resolved, and may then be any amount too low.
     pub fn late_rise(&self, noise: f64, v: f64) -> f64 {
-        self.coarser.as_ref().map_or(1.0, |coarser| self.lmmse_variance(noise, v) / coarser.lmmse_variance(noise, v))
+        let left = |bins| self.left_by_lmmse(bins, noise, v);
+        self.coarser.as_ref().map_or(1.0, |coarser| left(&self.bins) / left(coarser))
     }
 }
 

@@ -6,7 +6,7 @@ use super::budget::{Budget, Cost};
 use super::choice::{Choice, SMALL};
 use super::held_out::{self, implied_mse, simulated_mse};
 use super::session::Session;
-use super::strategy::{Limit, Strategy};
+use super::strategy::{Limit, NoiseRule, Strategy};
 use super::trial::{self, Case, entries, product, squared_errors};
 use crate::algorithm::Algorithm;
 use crate::diagnosis::comparison::{Comparison, HeldOut};
@@ -66,12 +66,15 @@ pub(super) fn apply(
     if columns.is_empty() || session.watcher.is_cancelled {
         return Ok(());
     }
-    let has_failed = columns.iter().any(|&at| answers[at].report.status == Status::Unreliable);
-    let floor = Floor::new(session, choice, has_failed);
+    // The stated σ² may be what failed. A larger one is then learned, as far as y shows it.
+    let doubts_noise =
+        |answer: &Answer| answer.report.status == Status::Unreliable || answer.strategy.noise == NoiseRule::Learned;
+    let floor = Floor::new(session, choice, columns.iter().any(|&at| doubts_noise(&answers[at])));
+    let least_noise = session.problem.noise_variance.filter(|_| floor.problem.noise_variance.is_none()).unwrap_or(0.0);
     let budget = |&column: &usize| Budget::after(first[column]);
     let case = |column: &usize| {
         let limit = budget(column).share(GAUSSIAN_SHARE).limit(choice, floor.strategy, Cost::default());
-        Case { y: session.y.entries(*column).collect(), limit: limit.unwrap_or(Limit::default()) }
+        Case { y: session.y.entries(*column).collect(), limit: limit.unwrap_or(Limit::default()), least_noise }
     };
     let cases: Vec<Case> = columns.iter().map(case).collect();
     let gaussians = trial::solve(session, Some(&floor.problem), floor.strategy, &cases)?;
@@ -92,9 +95,8 @@ pub(super) fn apply(
 }
 
 impl Floor {
-    fn new(session: &Session<'_, '_>, choice: &Choice, has_failed: bool) -> Self {
+    fn new(session: &Session<'_, '_>, choice: &Choice, doubts_noise: bool) -> Self {
         let stated = session.problem;
-        let (rows, columns) = stated.operator.shape();
         let problem = Problem {
             operator: stated
                 .basis
@@ -102,8 +104,7 @@ impl Floor {
                 .unwrap_or_else(|| stated.operator.clone()),
             prior: Prior::unset(Gaussian),
             basis: None,
-            // The stated σ² may be what failed, and with M > N y shows the true one.
-            noise_variance: stated.noise_variance.filter(|_| !has_failed || rows <= columns),
+            noise_variance: stated.noise_variance.filter(|_| !doubts_noise),
             real_signal: session.plan.parts.signal == 1,
             ..stated.clone()
         };

@@ -61,8 +61,7 @@ impl Fold {
     ) -> Result<Vec<Refit>> {
         let pick = |values: &[Complex64], rows: &[usize]| rows.iter().map(|&row| values[row]).collect::<Vec<_>>();
         let fewer = Problem { operator: problem.operator.with_rows(&self.kept)?, eigenvalues: None, ..problem.clone() };
-        let shortened: Vec<Case> =
-            cases.iter().map(|case| Case { y: pick(&case.y, &self.kept), limit: case.limit }).collect();
+        let shortened: Vec<Case> = cases.iter().map(|case| Case { y: pick(&case.y, &self.kept), ..**case }).collect();
         let refit = |(answer, case): (Answer, &&Case)| {
             let x = entries(&answer);
             let predicted = pick(&product(operator, &x, false)?, &self.held);
@@ -97,7 +96,7 @@ pub(super) fn simulated_mse(
     let mut y = product(&session.problem.operator, &coefficients, false)?;
     let deviation = (answer.report.noise_variance / parts as f64).sqrt();
     y.iter_mut().for_each(|y| *y += deviation * Complex64::new(normal(&mut random), normal(&mut random)));
-    let simulated = trial::solve(session, None, answer.strategy, &[Case { y, limit: case.limit }])?.remove(0);
+    let simulated = trial::solve(session, None, answer.strategy, &[Case { y, ..*case }])?.remove(0);
     let error: f64 = squared_errors(&entries(&simulated), &product(basis, &coefficients, false)?).sum();
     Ok((error / coefficients.len() as f64, simulated.report.products + 1))
 }

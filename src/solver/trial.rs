@@ -20,6 +20,8 @@ use num_complex::Complex64;
 pub(super) struct Case {
     pub y: Vec<Complex64>,
     pub limit: Limit,
+    /// As in [`Task`].
+    pub least_noise: f64,
 }
 
 /// One strategy on each case. `problem` takes the place of the session's, if there is one.
@@ -54,7 +56,7 @@ pub(super) fn solve(
         setup_seconds: session.setup_seconds,
         warnings: std::mem::take(&mut session.warnings),
     };
-    let task = |(column, case): (usize, &Case)| Task { limit: case.limit, ..Task::new(column) };
+    let task = |(column, case): (usize, &Case)| Task { column, limit: case.limit, least_noise: case.least_noise };
     let answers =
         attempt_in_enough_precision(&mut trial, strategy, &cases.iter().enumerate().map(task).collect::<Vec<_>>());
     Session {

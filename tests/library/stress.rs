@@ -368,10 +368,22 @@ fn what_y_does_not_support_gives_way_to_the_linear_estimate() {
 }
 
 #[test]
+fn a_wrongly_stated_model_ends_no_worse_than_no_estimate() {
+    // Spikes in y with M = N, and priors under which the iteration never comes to rest.
+    for seed in [278, 359, 464, 602, 344, 713] {
+        let trial = trial(seed);
+        assert!(!trial.is_worse_than_trivial() && !trial.report.calibrated, "{seed}: {:?}", trial.report.mse);
+    }
+}
+
+#[test]
 fn an_error_that_rests_on_unresolved_eigenvalues_is_measured() {
     let trial = trial(42082);
     assert_eq!((trial.report.algorithm, trial.report.status), (Algorithm::CgVamp, Status::Converged));
     assert!(trial.excess().abs() < 1.5, "{} dB over its prediction", trial.excess());
+    // With several probes, and too small a budget for cg-vamp.
+    let trial = self::trial(666);
+    assert!(!trial.is_judged() || trial.excess() < 3.0, "{} dB over its prediction", trial.excess());
 }
 
 #[test]

@@ -4,7 +4,7 @@ use crate::algorithm::batch::Batch;
 use crate::algorithm::column::Column;
 use crate::backend::Vector;
 use crate::error::Result;
-use crate::recursion::spectrum::Spectrum;
+use crate::recursion::spectrum::{Rule, Spectrum};
 use crate::recursion::step::Step;
 
 /// Moves u towards (σ² + vG)⁻¹(y − Ax_t), by steps that are polynomials in G.
@@ -17,6 +17,11 @@ pub(crate) trait Descent {
     /// Where y − Ax_t has to be before it advances, if it needs that.
     fn residual(&self) -> Option<Vector> {
         None
+    }
+
+    /// For how many iterations the values of its polynomials at these nodes stand for those at the eigenvalues.
+    fn iterations_followed(&self, _: &Rule) -> usize {
+        usize::MAX
     }
 
     /// Takes one iteration's steps for the estimate x, and tells `record` each column's.

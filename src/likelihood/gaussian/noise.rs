@@ -15,6 +15,8 @@ const FLOOR_IN_F64: f64 = 1e-22;
 const FLOOR_FOR_ZERO: f64 = 1e-14;
 /// The factor by which σ² falls in an iteration while nothing shows it.
 const UNSEEN_DECAY: f64 = 0.01;
+/// Fewer degrees of freedom in a residual are lost in rounding, and say nothing more of how large σ² could be.
+const LEAST_FREEDOM: f64 = 1e-9;
 /// The most that a robust update changes σ² by, as a factor, and that it discounts the residual's energy by.
 const ROBUST_RANGE: f64 = 2.0;
 /// It aims this much high, since a picture loses far more by too small a σ² than by too large a one.
@@ -127,7 +129,7 @@ impl Noise {
     pub fn learn_from_exact_posterior(&mut self, posterior: ExactResidual, spectrum: &Spectrum, reals: f64) {
         let ExactResidual { noise, squared_norm, fitted, x_variance, y_energy } = posterior;
         let measurements = spectrum.ratio * reals;
-        let freedom = (measurements - fitted).max(1e-9);
+        let freedom = (measurements - fitted).max(LEAST_FREEDOM);
         let estimate = (squared_norm + self.pure.energy) / (freedom + self.pure.count);
         // With C the covariance of y, the information on σ² is tr C⁻²/2, which is at least (tr C⁻¹)²/2M.
         let error = noise * (2.0 / (freedom * freedom / measurements + self.pure.count)).sqrt();
@@ -136,7 +138,11 @@ impl Noise {
             noise: estimate.clamp(0.1 * noise, 10.0 * noise),
             plausible_noise: plausible_noise(estimate, error).min(y_energy / spectrum.ratio),
         };
-        self.accept(fit, spectrum);
+        if freedom + self.pure.count > LEAST_FREEDOM {
+            self.accept(fit, spectrum);
+        } else {
+            self.accept_unseen(fit, spectrum, false);
+        }
     }
 }
 
