@@ -161,8 +161,7 @@ def memory() -> None:
     if sys.platform != "linux":
         print("peak memory is measured on Linux only")
         return
-    algorithms = "oa-gd-mamp,cr-gd-mamp,vamp"
-    vectors = (peak_bytes(2**21, algorithms) - peak_bytes(1024, algorithms)) / (4 * 2**21)
+    vectors = (peak_bytes(2**21, "oa-gd-mamp,cr-gd-mamp,vamp") - peak_bytes(1024, "vamp")) / (4 * 2**21)
     verdict = "met" if vectors < 45 else "MISSED"
     print(f"peak memory of mamp simulate at N = 2^21: {vectors:.1f} vectors  target 45: {verdict}", flush=True)
 

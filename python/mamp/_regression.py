@@ -74,7 +74,10 @@ def _varies(X: Any) -> NDArray[np.bool_]:
 
 def means(X: Any, weights: Reals) -> Reals:
     """The weighted mean of each column. That of a constant one is exact, so that centring leaves nothing of it."""
-    return np.asarray(np.clip(X.T @ (weights / weights.sum()), *_extremes(X)), dtype=X.dtype)
+    shares = weights / weights.sum()
+    # A product by BLAS would leave its threads spinning on the cores that the solver is about to use.
+    sums = X.T @ shares if scipy.sparse.issparse(X) else np.einsum("ij,i->j", X, shares)
+    return np.asarray(np.clip(sums, *_extremes(X)), dtype=X.dtype)
 
 
 def _merged(X: Reals, targets: Reals, weights: Reals) -> tuple[Reals, Reals, Reals]:
