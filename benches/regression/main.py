@@ -3,7 +3,7 @@
     python3 benches/regression/main.py DATA [SECTION ...]
 
 DATA is a folder with regression.npz, lp_e226.mtx and lp_share1b.mtx. It needs `mamp[sklearn]`, and installs R's glmnet
-and susieR from Debian if they are missing. The peers take about half an hour once, and their predictions are kept.
+and susieR from Debian if they are missing. The peers take about 45 minutes once, and their predictions are kept.
 """
 
 import argparse
