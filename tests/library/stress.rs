@@ -363,7 +363,7 @@ fn what_y_does_not_support_gives_way_to_the_linear_estimate() {
     ] {
         let (report, error) = (&trial.report, trial.report.mse.unwrap());
         assert!(trial.fell_back() && db(error / trial.trivial_mse) < most_db, "{error}: {:?}", report.warnings);
-        assert!(db(error / report.predicted_mse).abs() < 6.0, "{error} against {}", report.predicted_mse);
+        assert!(db(error / report.predicted_mse) < 3.0, "{error} against {}", report.predicted_mse);
     }
 }
 
