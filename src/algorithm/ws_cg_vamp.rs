@@ -24,8 +24,8 @@ pub(super) const RECORD: Record = Record::with_memory(
 /// The coming steps are not known ahead, so more of the past is kept than for the other algorithms.
 const MEMORY: Memory = Memory { rank: 36, damping_length: 5, reference: Reference::Newest, looks_ahead: false };
 
-/// A rule of few nodes is for a spectrum that is quickly solved, and follows this many steps all the same.
-const LEAST_FOLLOWED: usize = 128;
+/// Learning moves once an iteration, and gets this many however few the nodes or many the inner steps.
+const LEAST_FOLLOWED: usize = 42;
 
 /// A measurement vector m, with Aᴴm and Gm, all updated alike.
 #[derive(Clone, Copy)]
@@ -128,7 +128,7 @@ impl Descent for WarmStart {
     /// Its polynomials are small at the eigenvalues and can be anything between them, so a Gauss rule follows them only
     /// up to the degree that it is exact for.
     fn iterations_followed(&self, rule: &Rule) -> usize {
-        (2 * rule.nodes.len()).max(LEAST_FOLLOWED) / self.inner_steps
+        (2 * rule.nodes.len() / self.inner_steps).max(LEAST_FOLLOWED)
     }
 
     fn advance(&mut self, batch: &mut Batch<'_>, _: Vector, record: &mut dyn FnMut(usize, Step)) -> Result<()> {

@@ -1,6 +1,6 @@
 //! Under a Gaussian prior the answer is a linear solve.
 
-use crate::support::{Family, Matrix, Random, backends, entries, mse, power, vector};
+use crate::support::{Case, Family, Matrix, Random, backends, entries, mse, power, vector};
 use mamp::Algorithm::{Auto, CrGdMamp, Ep, MomentumMamp, OaGdMamp, Vamp, WsCgVamp};
 use mamp::{Backend, Complex64, Solver, SpectrumMethod, Status};
 
@@ -36,4 +36,17 @@ fn every_algorithm_gives_the_dense_solution() {
             assert!(error < 1e-3 && solution.report.status == Status::Converged, "{what}");
         }
     }
+}
+
+#[test]
+fn many_inner_steps_do_not_cut_the_learning_short() {
+    let mut random = Random::new(6);
+    let matrix = Matrix::draw(Family::Gaussian, (600, 300), false, &mut random);
+    let (x, noise) = (random.gaussians(300, false), 0.2);
+    let case = Case { y: random.noisy(&matrix.times(&x), noise), operator: matrix.dense(), x, noise };
+    let [few, many] = [3, 100].map(|steps| {
+        let builder = case.blind(WsCgVamp).prior("gaussian".parse().unwrap()).spectrum(SpectrumMethod::Estimate);
+        case.solve(builder.inner_steps(steps)).report
+    });
+    assert!((many.noise_variance / few.noise_variance - 1.0).abs() < 2e-3, "{few:?} against {many:?}");
 }
