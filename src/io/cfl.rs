@@ -35,7 +35,7 @@ pub(super) fn data_path(path: &Path) -> Option<PathBuf> {
 /// The array, without the sides of one that end its shape.
 pub(super) fn read(path: &Path) -> Result<Array> {
     let (input, header) = (Input::open(path)?, header_path(path));
-    let shape = Input::open(&header).and_then(|header| sides(&text::decoded(header.head()?)?));
+    let shape = Input::open(&header).and_then(|header| sides(&text::decode(header.head()?)?));
     let shape = shape.map_err(within(format_args!("its header {}", header.display())))?;
     ensure!(
         dense::entry_count(&shape)? as u128 * ENTRY_BYTES == input.length().into(),

@@ -16,7 +16,7 @@ const MOST_STEPS: usize = 64;
 /// With M/N above a half, r can be far better than the estimate it came from. Its variance then rests on the smallest
 /// eigenvalues, which take longer to resolve.
 const MOST_STEPS_ABOVE_HALF: usize = 96;
-/// The estimate after this share of those steps shows how much it was still changing.
+/// The estimate after this share of a probe's steps shows how much it was still changing.
 const COARSER_SHARE: f64 = 0.75;
 /// Lanczos stops once a step changes the LMMSE gain by less than this.
 const SETTLED: f64 = 2e-4;

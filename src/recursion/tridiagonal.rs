@@ -1,7 +1,7 @@
 //! The eigenvalues of a symmetric tridiagonal matrix, with the two ends of each eigenvector (Golub and Welsch, 1969).
 //!
 //! That is all that a Gauss rule needs, and takes O(n²) operations. A library's solver forms whole eigenvectors in
-//! O(n³), which for 128 nodes was a tenth of a solve at N = 16384.
+//! O(n³), which for 128 nodes takes milliseconds, as long as many iterations.
 
 /// Wilkinson's shift finds an eigenvalue in about two sweeps. Only a NaN takes this many.
 const MOST_SWEEPS: usize = 60;

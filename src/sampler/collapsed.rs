@@ -175,6 +175,7 @@ impl<'a> Support<'a> {
                 chances[entry] = 0.5 * squared_score * slab / widenings[entry];
                 best = best.max(chances[entry]);
             }
+            // The test below without its exponentials: a widening only lowers a Bayes factor.
             if best + prior_odds < 0.0 {
                 continue;
             }

@@ -148,9 +148,9 @@ fn solve_automatically(session: &mut Session<'_, '_>, tasks: &[Task]) -> Result<
         fallback.apply(session, &choice, &FALLBACKS[done + 1..], &mut answers, &mut accounts)?;
     }
     // The theory is of a fixed point, and these have had every chance to find one.
-    let is_restless = |answer: &&mut Answer| answer.report.status == Status::IterationLimit;
-    for answer in answers.iter_mut().filter(is_restless) {
-        answer.report.calibrated &= session.options.max_iterations.is_some();
+    if session.options.max_iterations.is_none() {
+        let restless = answers.iter_mut().filter(|answer| answer.report.status == Status::IterationLimit);
+        restless.for_each(|answer| answer.report.calibrated = false);
     }
     floor::apply(session, &choice, &mut answers, &costs)?;
     Ok(answers)

@@ -14,6 +14,9 @@ use num_complex::Complex64;
 /// A stated σ² sets the scale of x only if the variance that this leaves in the scale is below this.
 const MOST_SCALE_VARIANCE: f64 = 0.1;
 
+pub(super) const UNIT_POWER_NOTE: &str =
+    "signs do not show the scale of x, so it is given unit power, and the noise is relative to that";
+
 /// Where the scale of x comes from, when y is the same for any multiple of z.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Scale {
@@ -126,9 +129,7 @@ impl Findings {
                 Some("signs show x only relative to the noise, so its scale follows from the stated noise variance")
             }
             Scale::Prior => Some("signs do not show the scale of x, so it is given the prior's power"),
-            Scale::UnitPower => {
-                Some("signs do not show the scale of x, so it is given unit power, and the noise is relative to that")
-            }
+            Scale::UnitPower => Some(UNIT_POWER_NOTE),
         }
     }
 

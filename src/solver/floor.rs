@@ -4,6 +4,7 @@
 use super::answer::Answer;
 use super::budget::{Budget, Cost};
 use super::choice::{Choice, SMALL};
+use super::findings::Ambiguity;
 use super::held_out::{self, implied_mse, simulated_mse};
 use super::session::Session;
 use super::strategy::{Limit, NoiseRule, Strategy};
@@ -194,8 +195,7 @@ impl Floor {
             answer.report.products += gaussian.report.products;
             return Ok(());
         };
-        let truth = session.truth.map(|truth| truth.entries(suspect.column).collect::<Vec<_>>());
-        gaussian.report.mse = truth.map(|truth| squared_errors(&gaussian_x, &truth).sum::<f64>() / truth.len() as f64);
+        gaussian.report.mse = session.truth.map(|truth| Ambiguity::None.mse(&gaussian.x, truth, suspect.column));
         fall_back(session.problem, answer, gaussian, finding);
         Ok(())
     }

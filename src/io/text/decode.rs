@@ -5,7 +5,7 @@ use crate::io::element::u32_from;
 use crate::memory::reserve_check;
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
-pub(super) fn decode(bytes: Vec<u8>) -> Result<String> {
+pub(in crate::io) fn decode(bytes: Vec<u8>) -> Result<String> {
     let mut text = match bytes[..] {
         [0xff, 0xfe, 0, 0, ..] => from_utf32(&bytes, false)?,
         [0, 0, 0xfe, 0xff, ..] => from_utf32(&bytes, true)?,

@@ -13,14 +13,16 @@ mod writer;
 pub(crate) use named::{Cells, Table};
 pub(super) use writer::write_csv;
 
+pub(super) use decode::decode;
+
 use super::data::Data;
 use super::format::Contents;
 use super::input::Input;
 use crate::error::{Result, ensure};
 
 pub(super) fn open(input: Input, head: &[u8], extension: &str) -> Result<Contents> {
-    let head = decode::decode(head.to_vec())?;
-    let text = move || decode::decode(input.whole()?);
+    let head = decode(head.to_vec())?;
+    let text = move || decode(input.whole()?);
     if matrix_market::is_marked(&head) {
         Ok(Contents::single(move || matrix_market::read(&text()?)))
     } else if octave::is_marked(&head) {
@@ -33,7 +35,7 @@ pub(super) fn open(input: Input, head: &[u8], extension: &str) -> Result<Content
 }
 
 pub(super) fn read_named(input: &Input, known: &str, ignored: &[String]) -> Result<Table> {
-    named::read(&decode::decode(input.whole()?)?, known, ignored)
+    named::read(&decode(input.whole()?)?, known, ignored)
 }
 
 /// The start of a piece of a file, quoted for a message.
@@ -42,9 +44,4 @@ fn quoted(text: &str) -> String {
         Some((cut, _)) => format!("\"{}…\"", &text[..cut]),
         None => format!("\"{text}\""),
     }
-}
-
-/// Text in any common encoding.
-pub(super) fn decoded(bytes: Vec<u8>) -> Result<String> {
-    decode::decode(bytes)
 }

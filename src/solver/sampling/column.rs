@@ -11,7 +11,7 @@ use crate::prior::Prior;
 use crate::prior::parameters::{MAX_DENSITY, Parameters};
 use crate::sampler::{Posterior, Sampler};
 use crate::solver::answer::Answer;
-use crate::solver::findings::Ambiguity;
+use crate::solver::findings::{Ambiguity, UNIT_POWER_NOTE};
 use crate::solver::options::{Backend, Precision};
 use crate::solver::session::Session;
 use crate::solver::solution::{Progress, Report, TracePoint};
@@ -141,10 +141,9 @@ fn notes(setup: &Setup, sampler: &Sampler<'_>) -> Vec<String> {
     let hedged = |share: f64| {
         format!("there are few rows, and held-out ones gave a Gaussian prior's estimate a weight of {share:.2}")
     };
-    let unit_power = "signs do not show the scale of x, so it is given unit power, and the noise is relative to that";
     let notes = [
         setup.reason.clone(),
-        setup.model.is_sign.then(|| unit_power.into()),
+        setup.model.is_sign.then(|| UNIT_POWER_NOTE.into()),
         sampler.is_standardised.then(|| standardised.into()),
         sampler.ridge_share().map(hedged),
     ];
