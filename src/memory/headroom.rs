@@ -96,8 +96,10 @@ fn own_group<'a>(mount: &'a str, groups: &str) -> Option<(Controller, &'a str, P
 impl Controller {
     fn left(&self, read: Read<'_>, group: &Path) -> Option<u128> {
         let number = |file| number_after(&read(&group.join(file))?, "");
-        let limit = number(self.limit)?;
         let statistics = read(&group.join("memory.stat")).unwrap_or_default();
+        // Version 1 also gives the least limit of all the ancestors, which a container may be unable to see.
+        let limit =
+            number(self.limit).into_iter().chain(number_after(&statistics, "hierarchical_memory_limit ")).min()?;
         let cached: u128 = self.caches.iter().filter_map(|key| number_after(&statistics, key)).sum();
         Some(limit.saturating_sub(number(self.usage).unwrap_or(0).saturating_sub(cached)))
     }
@@ -144,6 +146,19 @@ mod tests {
             ("/sys/fs/cgroup/memory/inner/memory.stat", "inactive_file 1\ntotal_inactive_file 400\n"),
         ]);
         assert_eq!(found.map(|found| found.bytes), Some(3496));
+    }
+
+    #[test]
+    fn version_one_reports_the_limit_of_an_ancestor_that_is_not_mounted() {
+        let found = headroom(&[
+            MACHINE,
+            ("/proc/self/cgroup", "4:memory:/pod/container\n"),
+            ("/proc/self/mountinfo", "36 32 0:33 /pod/container /sys/fs/cgroup/memory rw - cgroup cgroup rw,memory\n"),
+            ("/sys/fs/cgroup/memory/memory.limit_in_bytes", "9223372036854771712\n"),
+            ("/sys/fs/cgroup/memory/memory.usage_in_bytes", "1000\n"),
+            ("/sys/fs/cgroup/memory/memory.stat", "hierarchical_memory_limit 4096\nhierarchical_memsw_limit 9\n"),
+        ]);
+        assert_eq!(found.map(|found| found.bytes), Some(3096));
     }
 
     #[test]
