@@ -28,10 +28,10 @@ jobs:
     runs-on: ubuntu-24.04
     timeout-minutes: 90
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v6
         with:
           persist-credentials: false
-      - uses: actions/setup-python@v5
+      - uses: actions/setup-python@v6
         with:
           python-version: "3.12"
       - uses: Swatinem/rust-cache@v2
@@ -51,17 +51,17 @@ jobs:
     env:
       WGPU_BACKEND: ${{ matrix.api }}
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v6
         with:
           persist-credentials: false
-      - uses: actions/setup-python@v5
+      - uses: actions/setup-python@v6
         with:
           python-version: "3.12"
       - uses: Swatinem/rust-cache@v2
-      - name: Build, and list the adapters
+      - name: Build, and check the adapters
         run: |
           cargo build --locked --lib --bins --tests
-          target/debug/mamp devices
+          target/debug/mamp devices --check
       - name: Compile every kernel with this system's shader compiler
         run: cargo test --locked --lib -- --ignored the_driver_compiles_every_kernel
       - name: Rust tests
@@ -85,10 +85,10 @@ jobs:
           - { runner: windows-2022, target: x64 }
           - { runner: macos-15, target: universal2-apple-darwin }
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v6
         with:
           persist-credentials: false
-      - uses: actions/setup-python@v5
+      - uses: actions/setup-python@v6
         with:
           python-version: "3.10"
       # The module uses Python's stable ABI, so one wheel serves 3.10 and every later version.
@@ -101,7 +101,7 @@ jobs:
         run: |
           python -m pip install --only-binary=:all: dist/*.whl
           python -m mamp simulate --n 4096 --backend cpu
-      - uses: actions/upload-artifact@v4
+      - uses: actions/upload-artifact@v6
         with:
           name: wheel-${{ matrix.runner }}
           path: dist/*.whl
@@ -112,14 +112,14 @@ jobs:
     runs-on: ubuntu-24.04
     timeout-minutes: 15
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v6
         with:
           persist-credentials: false
       - uses: PyO3/maturin-action@v1
         with:
           command: sdist
           args: --out dist
-      - uses: actions/upload-artifact@v4
+      - uses: actions/upload-artifact@v6
         with:
           name: source
           path: dist/*.tar.gz

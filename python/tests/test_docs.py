@@ -52,4 +52,7 @@ def test_the_readmes_commands_run(problem, tmp_path):
     assert np.mean((np.asarray(Image.open(tmp_path / "out.png")) / 65535 - picture / 255) ** 2) < 1e-3
     assert np.mean((np.asarray(Image.open(tmp_path / "filled.png").convert("F")) > 0)[~known]) > 0.9
     assert np.mean((np.load(tmp_path / "robust.npy") - problem.x) ** 2) < 2.5 * problem.oracle_mse()
-    assert abs(float(re.search(r'"area",([^,]+)', (tmp_path / "coefficients.csv").read_text())[1]) - 3) < 0.1
+    assert (
+        abs(float(re.search(r'"area",([^,]+)', (tmp_path / "coefficients.csv").read_text(encoding="utf-8"))[1]) - 3)
+        < 0.1
+    )

@@ -32,7 +32,9 @@ def run(arguments):
     # The native module is loaded alone, which starts several times sooner than the package with NumPy and SciPy.
     program = "import sys, _native; sys.exit(_native.run_command_line(['mamp', 'solve', *sys.argv[1:]]))"
     path = f"import sys; sys.path.append({str(Path(mamp.__file__).parent)!r}); "
-    return subprocess.run([sys.executable, "-c", path + program, *arguments.split()], capture_output=True, text=True)
+    return subprocess.run(
+        [sys.executable, "-c", path + program, *arguments.split()], capture_output=True, encoding="utf-8"
+    )
 
 
 def solve(arguments, output="x.npy"):

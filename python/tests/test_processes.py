@@ -22,7 +22,7 @@ known = {"prior": "bernoulli-gaussian:density=0.1,mean=0,variance=1", "noise_var
 def run(script):
     """In a process of its own, so that this one starts no driver and a hang ends in a failure."""
     command = [sys.executable, "-c", PROBLEM + textwrap.dedent(script)]
-    finished = subprocess.run(command, capture_output=True, text=True, timeout=120)
+    finished = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=120)
     assert finished.returncode == 0, finished.stderr
     return finished
 
@@ -68,6 +68,6 @@ def test_a_linear_operator_starts_no_driver():
 
 def test_a_problem_beyond_the_address_space_is_refused():
     command = f"ulimit -v 4000000; exec '{sys.executable}' -m mamp simulate --n 67108864"
-    finished = subprocess.run(["sh", "-c", command], capture_output=True, text=True, timeout=120)
+    finished = subprocess.run(["sh", "-c", command], capture_output=True, encoding="utf-8", timeout=120)
     assert finished.returncode == 2
     assert "is available under the limit on address space" in finished.stderr

@@ -217,7 +217,7 @@ def test_a_solver_survives_a_fork(problem):
 
 def test_the_package_provides_the_command():
     def run(*arguments):
-        return subprocess.run([sys.executable, "-m", "mamp", *arguments], capture_output=True, text=True)
+        return subprocess.run([sys.executable, "-m", "mamp", *arguments], capture_output=True, encoding="utf-8")
 
     assert run("--version").stdout.split() == ["mamp", mamp.__version__]
     assert run("simulate", "--n", "0").returncode == 2

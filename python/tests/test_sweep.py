@@ -94,23 +94,23 @@ def test_a_checkpoint_of_something_else_is_refused_and_left_alone(tmp_path):
     path = tmp_path / "sweep.json"
     same = {"trial": coin, "grid": GRID, "trials": 2, "checkpoint": path}
     mamp.sweep(**same)
-    stored = path.read_text()
+    stored = path.read_text(encoding="utf-8")
     for key, value in {"grid": GRID | {"rate": [0.02, 0.3]}, "seed": 1, "trial": lambda rng, **_: {}}.items():
         with pytest.raises(ValueError, match=f"its {key} is"):
             mamp.sweep(**same | {key: value})
     later, short = (json.dumps(json.loads(stored) | change) for change in ({"version": 2}, {"points": []}))
     for text, message in [(stored[:-9], "damaged"), ("[]", "damaged"), (short, "damaged"), (later, "format 2")]:
-        path.write_text(text)
+        path.write_text(text, encoding="utf-8")
         with pytest.raises(ValueError, match=message):
             mamp.sweep(**same)
-        assert path.read_text() == text
+        assert path.read_text(encoding="utf-8") == text
 
 
 def test_users_text_stays_text(tmp_path):
     labels = ["=1+1", 'a,"b"\n', r"$\frac$", "_x"]
     result = mamp.sweep(lambda rng, **_: {"@y": rng.random()}, {"-x": [-1, 2], "_$$": labels}, trials=2)
     result.to_csv(tmp_path / "table.csv")
-    with open(tmp_path / "table.csv", newline="") as file:
+    with open(tmp_path / "table.csv", newline="", encoding="utf-8") as file:
         rows = list(csv.DictReader(file))
     assert [row["_$$"] for row in rows[:4]] == ["'=1+1", *labels[1:]]
     assert (rows[0]["'-x"], float(rows[0]["'@y"]), rows[0]["format_version"]) == ("-1", result["@y"][0], "1")
