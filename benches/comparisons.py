@@ -36,6 +36,11 @@ def mean_seconds(call: Callable[[], object], repeats: int = ITERATIONS) -> float
     return (time.perf_counter() - started) / repeats
 
 
+def alternated(ours: Callable[[], float], theirs: Callable[[], float]) -> tuple[float, float]:
+    """Of five rounds of both timings, the one whose ratio is the median. A shared machine's speed drifts."""
+    return sorted(((ours(), theirs()) for _ in range(5)), key=lambda pair: pair[0] / pair[1])[2]
+
+
 def report(what: str, ours: float, theirs: float, target: float | None = None) -> None:
     """Print two times and their ratio."""
     verdict = "" if target is None else f"  target {target:.3g}: {'met' if ours / theirs <= target else 'MISSED'}"
@@ -86,17 +91,19 @@ def transforms() -> None:
     for power, target in ((14, 1.7), (20, 1.0)):
         v = rng.standard_normal(2**power, dtype=np.float32)
         plan = pyfftw.builders.rfft(pyfftw.byte_align(v.copy()), planner_effort="FFTW_MEASURE", threads=1)
-        ours = iteration_seconds(PartialDct(2**power).operator, "oa-gd-mamp")
+        ours, fftw = alternated(
+            partial(iteration_seconds, PartialDct(2**power).operator, "oa-gd-mamp"), partial(mean_seconds, plan.execute)
+        )
         what = f"N = 2^{power}: an oa-gd-mamp iteration / three"
         report(f"{what} SciPy DCTs", ours, 3 * mean_seconds(partial(scipy.fft.dct, v)), 1)
-        report(f"{what} FFTW real FFTs", ours, 3 * mean_seconds(plan.execute), target)
+        report(f"{what} FFTW real FFTs", ours, 3 * fftw, target)
 
 
 def against_products(what: str, A: Any, target: float) -> None:
     """CR-GD-MAMP against one product with A and one with its transpose."""
     u, v = (rng.standard_normal(length, dtype=np.float32) for length in A.shape)
-    ours = iteration_seconds(A, "cr-gd-mamp")
-    report(f"{what}: a cr-gd-mamp iteration / A @ v and A.T @ u", ours, mean_seconds(lambda: (A @ v, A.T @ u)), target)
+    times = alternated(lambda: iteration_seconds(A, "cr-gd-mamp"), lambda: mean_seconds(lambda: (A @ v, A.T @ u)))
+    report(f"{what}: a cr-gd-mamp iteration / A @ v and A.T @ u", *times, target)
 
 
 def dense() -> None:
@@ -161,9 +168,10 @@ def memory() -> None:
     if sys.platform != "linux":
         print("peak memory is measured on Linux only")
         return
-    vectors = (peak_bytes(2**21, "oa-gd-mamp,cr-gd-mamp,vamp") - peak_bytes(1024, "vamp")) / (4 * 2**21)
-    verdict = "met" if vectors < 45 else "MISSED"
-    print(f"peak memory of mamp simulate at N = 2^21: {vectors:.1f} vectors  target 45: {verdict}", flush=True)
+    for algorithms, target in (("oa-gd-mamp,cr-gd-mamp,vamp", 45), ("momentum-mamp", 42)):
+        vectors = (peak_bytes(2**21, algorithms) - peak_bytes(1024, "vamp")) / (4 * 2**21)
+        verdict = "met" if vectors < target else "MISSED"
+        print(f"peak memory at N = 2^21, {algorithms}: {vectors:.1f} vectors  target {target}: {verdict}", flush=True)
 
 
 def fista(A: Any, y: NDArray[np.float64], weight: float, largest_eigenvalue: float) -> Any:

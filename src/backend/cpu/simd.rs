@@ -51,8 +51,14 @@ pub(super) fn once<R, F: FnOnce() -> R>(closure: F) -> F {
 #[inline(always)]
 pub(super) fn prefetch<T>(values: &[T]) {
     let Some(sse) = pulp::core_arch::x86::Sse::try_new() else { return };
-    for value in values.iter().step_by(CACHE_LINE / size_of::<T>()).chain(values.last()) {
-        sse._mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(std::ptr::from_ref(value).cast());
+    let ask = |value: &T| sse._mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(std::ptr::from_ref(value).cast());
+    let mut at = 0;
+    while let Some(value) = values.get(at) {
+        ask(value);
+        at += CACHE_LINE / size_of::<T>();
+    }
+    if let Some(last) = values.last() {
+        ask(last);
     }
 }
 

@@ -7,18 +7,19 @@ use super::entries::RealMatrix;
 use super::strips;
 use crate::backend::cpu::combine::weighted_sum;
 use crate::backend::cpu::real::Real;
-use crate::backend::cpu::simd::{Pack, vectorize};
+use crate::backend::cpu::simd::{Pack, prefetch, vectorize};
 use crate::backend::cpu::workers::{Load, RUN, Workers};
 use faer::MatMut;
 use pulp::Simd;
-use std::ops::Range;
 
 /// In one block of columns. Beyond this a blocked product is quicker.
 pub(super) const MOST_PLANES: usize = 4;
-/// Rows that are read side by side. A round trip reads two blocks at once, and with a width that is a power of two, all
-/// their rows compete for the eight ways of one set of the cache.
-const MOST_ROWS: usize = 4;
-const ROUND_TRIP_ROWS: usize = 3;
+/// Rows that are read side by side.
+const ROWS: usize = 4;
+/// Entries of each row between two requests for the rows to come: few enough that the requests do not queue.
+const STRIDE: usize = 64;
+/// A larger block of rows would be pushed out of the cache before its turn, and so is not asked for.
+const MOST_PREFETCHED_BYTES: usize = 1 << 20;
 /// Entries of a row in a running sum, which then joins the row's total.
 const SEGMENT: usize = 2048;
 const MOST_SLABS: usize = 32;
@@ -36,7 +37,7 @@ pub(super) enum Sweep<'a, T> {
 }
 
 fn slab_height<T>(matrix: &RealMatrix<T>) -> usize {
-    matrix.height.div_ceil(MOST_SLABS).max(LEAST_SLAB_HEIGHT).next_multiple_of(MOST_ROWS * ROUND_TRIP_ROWS)
+    matrix.height.div_ceil(MOST_SLABS).max(LEAST_SLAB_HEIGHT).next_multiple_of(ROWS)
 }
 
 /// The room for the slabs' sums.
@@ -62,10 +63,7 @@ pub(super) fn run<T: Real>(
     let tasks = slabs.map(|slab| (slab, sums.next().unwrap_or_default()));
     workers.run(Load::of(entries.len() * planes), tasks, |((first, measurement), sums), _| {
         let rows = &entries[first * matrix.width..][..measurement.nrows() * matrix.width];
-        match sweep {
-            Sweep::RoundTrip(_) => sweep_slab::<T, ROUND_TRIP_ROWS>(rows, sweep, signal, measurement, sums),
-            _ => sweep_slab::<T, MOST_ROWS>(rows, sweep, signal, measurement, sums),
-        }
+        sweep_slab(rows, sweep, signal, measurement, sums);
     });
     if !partial.is_empty() {
         let len = signal.len();
@@ -75,114 +73,136 @@ pub(super) fn run<T: Real>(
     }
 }
 
-/// Each step takes the inner products of one block of rows while it adds the block before to the sums, so that the
-/// memory bus is never idle.
-fn sweep_slab<T: Real, const ROWS: usize>(
-    slab: &[T],
-    sweep: Sweep<T>,
-    signal: &[T],
-    mut measurement: MatMut<T>,
-    sums: &mut [T],
-) {
-    let (height, width) = (measurement.nrows(), signal.len() / measurement.ncols());
-    // The last block is filled up by repeating a row, with no weight.
-    let block = |first: usize| std::array::from_fn(|row| &slab[(first + row).min(height - 1) * width..][..width]);
+/// Only the first pass over a block of rows would wait for memory. So that the bus is never idle, each pass asks for
+/// its share of the next block.
+fn sweep_slab<T: Real>(slab: &[T], sweep: Sweep<T>, signal: &[T], mut measurement: MatMut<T>, sums: &mut [T]) {
+    let (height, planes) = measurement.shape();
+    let (width, passes) = (signal.len() / planes, planes * if matches!(sweep, Sweep::RoundTrip(_)) { 2 } else { 1 });
+    let prefetches = passes > 1 && ROWS * width * size_of::<T>() <= MOST_PREFETCHED_BYTES;
     sums.fill(T::ZERO);
-    for first in (0..height + ROWS).step_by(ROWS) {
+    for first in (0..height).step_by(ROWS) {
+        // The last block is filled up by repeating a row, with no weight.
+        let rows = std::array::from_fn(|row| &slab[(first + row).min(height - 1) * width..][..width]);
+        let next = slab.get((first + ROWS) * width..).filter(|_| prefetches).unwrap_or_default();
+        let mut upcoming = Upcoming { entries: next, share: ROWS * STRIDE / passes };
         for (plane, signal) in signal.chunks(width).enumerate() {
             let weight = match sweep {
                 Sweep::Forward => T::ONE,
                 Sweep::Adjoint => T::ZERO,
                 Sweep::RoundTrip(weights) => weights[plane],
             };
-            let ahead = (first < height && weight != T::ZERO).then(|| (block(first), signal));
-            let behind = first.checked_sub(ROWS).zip(sums.chunks_mut(width).nth(plane)).map(|(first, sums)| {
+            if weight != T::ZERO {
+                for (row, dot) in (first..height).zip(inner_products(rows, signal, &mut upcoming)) {
+                    let before = if sums.is_empty() { T::ZERO } else { measurement[(row, plane)] };
+                    measurement[(row, plane)] = before + weight * T::of(dot);
+                }
+            }
+            if let Some(sums) = sums.chunks_mut(width).nth(plane) {
                 let weight = |row| if first + row < height { measurement[(first + row, plane)] } else { T::ZERO };
-                Addition { rows: block(first), weights: std::array::from_fn(weight), sums }
-            });
-            let dots = step::<T, ROWS>(ahead, behind, width);
-            for (row, dot) in (first..height).zip(dots).filter(|_| ahead.is_some()) {
-                let before = if sums.is_empty() { T::ZERO } else { measurement[(row, plane)] };
-                measurement[(row, plane)] = before + weight * T::of(dot);
+                add_rows(rows, std::array::from_fn(weight), sums, &mut upcoming);
             }
         }
     }
 }
 
-type Block<'a, T, const ROWS: usize> = [&'a [T]; ROWS];
+type Block<'a, T> = [&'a [T]; ROWS];
 
-/// sums += Σ weight·row.
-struct Addition<'a, T, const ROWS: usize> {
-    rows: Block<'a, T, ROWS>,
-    weights: [T; ROWS],
-    sums: &'a mut [T],
+/// The entries of the matrix that have not been asked for yet, and how many to ask for at each stride.
+#[derive(Clone, Copy)]
+struct Upcoming<'a, T> {
+    entries: &'a [T],
+    share: usize,
 }
 
-/// Returns the inner products of the rows ahead with their signal.
-fn step<T: Real, const ROWS: usize>(
-    ahead: Option<(Block<T, ROWS>, &[T])>,
-    mut behind: Option<Addition<T, ROWS>>,
-    width: usize,
-) -> [f64; ROWS] {
-    let mut dots = [0.0; ROWS];
+impl<T> Upcoming<'_, T> {
+    #[inline(always)]
+    fn ask(&mut self) {
+        if let Some((asked, rest)) = self.entries.split_at_checked(self.share) {
+            prefetch(asked);
+            self.entries = rest;
+        }
+    }
+}
+
+fn inner_products<T: Real>(rows: Block<T>, signal: &[T], upcoming: &mut Upcoming<T>) -> [f64; ROWS] {
+    let (mut dots, width) = ([0.0; ROWS], signal.len());
     vectorize!(|simd| {
-        // Separate calls, so that each loop is compiled without the others' work.
-        let done = match (ahead, &mut behind) {
-            (Some(ahead), Some(behind)) => step_over(simd, 0..width, Some(ahead), Some(behind), &mut dots),
-            (Some(ahead), None) => step_over(simd, 0..width, Some(ahead), None, &mut dots),
-            (None, behind) => step_over(simd, 0..width, None, behind.as_mut(), &mut dots),
-        };
-        step_over(pulp::Scalar::new(), done..width, ahead, behind.as_mut(), &mut dots);
+        let (mut ahead, mut at) = (*upcoming, 0);
+        while at + STRIDE <= width {
+            let (mut products, end) = ([Pack::splat(simd, T::ZERO); ROWS], width.min(at + SEGMENT));
+            while at + STRIDE <= end {
+                ahead.ask();
+                multiply(simd, segments(rows, at, STRIDE), &signal[at..][..STRIDE], &mut products);
+                at += STRIDE;
+            }
+            add_totals(&mut dots, products);
+        }
+        let mut products = [Pack::splat(simd, T::ZERO); ROWS];
+        at += multiply(simd, segments(rows, at, width - at), &signal[at..], &mut products);
+        add_totals(&mut dots, products);
+        let (scalar, rest) = (pulp::Scalar::new(), segments(rows, at, width - at));
+        let mut products = [Pack::splat(scalar, T::ZERO); ROWS];
+        multiply(scalar, rest, &signal[at..], &mut products);
+        add_totals(&mut dots, products);
+        *upcoming = ahead;
     });
     dots
 }
 
-/// Covers the whole registers of a range of entries, and returns where they end.
+/// Covers the whole registers of the signal, and returns where they end.
 #[inline(always)]
-fn step_over<T: Real, S: Simd, const ROWS: usize>(
-    simd: S,
-    entries: Range<usize>,
-    ahead: Option<(Block<T, ROWS>, &[T])>,
-    mut behind: Option<&mut Addition<T, ROWS>>,
-    dots: &mut [f64; ROWS],
-) -> usize {
-    let (lanes, zero) = (Pack::<T, S>::LANES, Pack::splat(simd, T::ZERO));
-    let end = entries.end - entries.len() % lanes;
-    for start in (entries.start..end).step_by(SEGMENT) {
-        // Slices of one known length spare the loop its bounds checks.
-        let len = SEGMENT.min(end - start);
-        let ahead = ahead.map(|(rows, signal)| (segments(rows, start, len), &signal[start..][..len]));
-        let mut behind = behind.as_mut().map(|behind| Addition {
-            rows: segments(behind.rows, start, len),
-            weights: behind.weights,
-            sums: &mut behind.sums[start..][..len],
-        });
-        let (mut at, mut products) = (0, [zero; ROWS]);
-        while at + lanes <= len {
-            if let Some((rows, signal)) = ahead {
-                let values = Pack::load(simd, signal, at);
-                for (product, row) in products.iter_mut().zip(rows) {
-                    *product = Pack::load(simd, row, at).mul_add(values, *product);
-                }
-            }
-            if let Some(Addition { rows, weights, sums }) = &mut behind {
-                let mut block = zero;
-                for (row, &weight) in rows.iter().zip(&*weights) {
-                    block = Pack::load(simd, row, at).mul_add(Pack::splat(simd, weight), block);
-                }
-                (Pack::load(simd, sums, at) + block).store(sums, at);
-            }
-            at += lanes;
+fn multiply<T: Real, S: Simd>(simd: S, rows: Block<T>, signal: &[T], products: &mut [Pack<T, S>; ROWS]) -> usize {
+    let (mut at, lanes) = (0, Pack::<T, S>::LANES);
+    while at + lanes <= signal.len() {
+        let values = Pack::load(simd, signal, at);
+        for (product, row) in products.iter_mut().zip(rows) {
+            *product = Pack::load(simd, row, at).mul_add(values, *product);
         }
-        for (dot, product) in dots.iter_mut().zip(products) {
-            *dot += product.sum().wide();
-        }
+        at += lanes;
     }
-    end
+    at
 }
 
 #[inline(always)]
-fn segments<T, const ROWS: usize>(mut rows: Block<T, ROWS>, start: usize, len: usize) -> Block<T, ROWS> {
+fn add_totals<T: Real, S: Simd>(dots: &mut [f64; ROWS], products: [Pack<T, S>; ROWS]) {
+    for (dot, product) in dots.iter_mut().zip(products) {
+        *dot += product.sum().wide();
+    }
+}
+
+/// sums += Σ weight·row.
+fn add_rows<T: Real>(rows: Block<T>, weights: [T; ROWS], sums: &mut [T], upcoming: &mut Upcoming<T>) {
+    let width = sums.len();
+    vectorize!(|simd| {
+        let (mut ahead, mut at) = (*upcoming, 0);
+        while at + STRIDE <= width {
+            ahead.ask();
+            at += accumulate(simd, segments(rows, at, STRIDE), weights, &mut sums[at..][..STRIDE]);
+        }
+        at += accumulate(simd, segments(rows, at, width - at), weights, &mut sums[at..]);
+        accumulate(pulp::Scalar::new(), segments(rows, at, width - at), weights, &mut sums[at..]);
+        *upcoming = ahead;
+    });
+}
+
+/// Covers the whole registers of the sums, and returns where they end.
+#[inline(always)]
+fn accumulate<T: Real, S: Simd>(simd: S, rows: Block<T>, weights: [T; ROWS], sums: &mut [T]) -> usize {
+    let (mut at, lanes) = (0, Pack::<T, S>::LANES);
+    while at + lanes <= sums.len() {
+        let mut block = Pack::splat(simd, T::ZERO);
+        for (row, weight) in rows.iter().zip(weights) {
+            block = Pack::load(simd, row, at).mul_add(Pack::splat(simd, weight), block);
+        }
+        (Pack::load(simd, sums, at) + block).store(sums, at);
+        at += lanes;
+    }
+    at
+}
+
+/// Slices of one known length spare a loop its bounds checks.
+#[inline(always)]
+fn segments<T>(mut rows: Block<T>, start: usize, len: usize) -> Block<T> {
     for row in &mut rows {
         *row = &row[start..][..len];
     }
