@@ -90,6 +90,10 @@ fn main(here: Invocation) {
     let origin = column_of(here.id.z) * args.stride;
     let nominal = scalar(here.id.z * args.slot_len);
     let model = here.id.z * args.slot_len + 1u + tile.band * args.model_len;
+    // These decide barriers, so they are read before any loop whose count differs between threads: FXC takes what is
+    // read after one to differ too.
+    let planes = vec2u(args.parts, args.entry_parts);
+    let statistics_chunks = 2u * args.components;
     var totals = vec4f();
     for (var begin = tile.begin; begin < tile.end; begin += THREADS) {
         let entry = begin + here.thread;
@@ -98,7 +102,7 @@ fn main(here: Invocation) {
         if has_entry && args.scaled != 0u {
             scale = scales[entry];
         }
-        for (var plane = 0u; plane < args.parts; plane += args.entry_parts) {
+        for (var plane = 0u; plane < planes.x; plane += planes.y) {
             var seen = Observation(vec2f(), nominal, nominal);
             if has_entry {
                 seen = denoise_entry(model, origin + plane * args.len + entry, scale, nominal, &totals);
@@ -113,11 +117,11 @@ fn main(here: Invocation) {
         sums[args.sums + place] = totals;
     }
     if LEARN {
-        for (var chunk = 0u; chunk < 2u * args.components; chunk++) {
+        for (var chunk = 0u; chunk < statistics_chunks; chunk++) {
             let own = select(statistics[0], statistics[1], chunk % 2u == 1u);
             let total = workgroup_sum(here.thread, select(vec4f(), own, own_component(here.thread) == chunk / 2u));
             if here.thread == 0u {
-                tile_statistics[place * 2u * args.components + chunk] = total;
+                tile_statistics[place * statistics_chunks + chunk] = total;
             }
         }
     }

@@ -69,6 +69,7 @@ fn read_square(rows: vec4u, column_chunk: u32, part: u32) -> mat4x4f {
     return transpose(square);
 }
 
+// One input of each plane. Those beyond the block are zero.
 fn read_factor(quad: Quad, input: u32) -> vec4f {
     if input < args.inputs {
         return read_quad(quad, args.first_input + input);
@@ -76,22 +77,9 @@ fn read_factor(quad: Quad, input: u32) -> vec4f {
     return vec4f();
 }
 
-// A chunk of inputs, with a column for each input and a row for each plane. Those beyond the block are zero.
-fn read_factors(quad: Quad, chunk: u32) -> mat4x4f {
-    let first = 4u * chunk;
-    return mat4x4f(
-        read_factor(quad, first),
-        read_factor(quad, first + 1u),
-        read_factor(quad, first + 2u),
-        read_factor(quad, first + 3u),
-    );
-}
-
 // Times i, or −i for the adjoint. Under a complex matrix the planes are (re, im, re, im).
-fn turned(factors: mat4x4f) -> mat4x4f {
-    let planes = transpose(factors);
-    let sign = select(1.0, -1.0, ADJOINT);
-    return transpose(mat4x4f(-sign * planes[1], sign * planes[0], -sign * planes[3], sign * planes[2]));
+fn turned(planes: vec4f) -> vec4f {
+    return select(1.0, -1.0, ADJOINT) * vec4f(-planes.y, planes.x, -planes.w, planes.z);
 }
 
 // Adds one input's share to sums that have a column for each output and a row for each plane.

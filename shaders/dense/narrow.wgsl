@@ -6,24 +6,54 @@ const ACROSS = 32u;
 const TILE_CHUNKS = select(THREADS / ACROSS, ACROSS, ADJOINT);
 const TEAM = THREADS / TILE_CHUNKS;
 
-// For each plane, a round's chunks of inputs, and at the end each thread's sums.
-var<workgroup> staged: array<array<vec4f, THREADS>, PLANES>;
+// For each plane, a round's chunks of inputs, and at the end each thread's sums. The arrays are kept small because
+// FXC's time grows with an array's size times the places that use it.
+var<workgroup> staged_x: array<vec4f, THREADS>;
+var<workgroup> staged_y: array<vec4f, select(1u, THREADS, PLANES > 1u)>;
+var<workgroup> staged_z: array<vec4f, select(1u, THREADS, PLANES > 2u)>;
+var<workgroup> staged_w: array<vec4f, select(1u, THREADS, PLANES > 2u)>;
 
-// Takes a matrix with a row for each plane. The indices stay in range for the planes that are left out.
+// A chunk of inputs, with a column for each input and a row for each plane.
+fn read_factors(quad: Quad, chunk: u32) -> mat4x4f {
+    let first = 4u * chunk;
+    return mat4x4f(
+        read_factor(quad, first),
+        read_factor(quad, first + 1u),
+        read_factor(quad, first + 2u),
+        read_factor(quad, first + 3u),
+    );
+}
+
+// Takes a matrix with a row for each plane.
 fn stage(at: u32, values: mat4x4f) {
     let planes = transpose(values);
-    staged[0][at] = planes[0];
+    staged_x[at] = planes[0];
     if PLANES > 1u {
-        staged[1u % PLANES][at] = planes[1];
+        staged_y[at] = planes[1];
     }
     if PLANES > 2u {
-        staged[2u % PLANES][at] = planes[2];
-        staged[3u % PLANES][at] = planes[3];
+        staged_z[at] = planes[2];
+        staged_w[at] = planes[3];
     }
 }
 
+// A plane that is left out repeats the first.
+fn staged(plane: u32, at: u32) -> vec4f {
+    var values: vec4f;
+    if PLANES > 1u && plane == 1u {
+        values = staged_y[at];
+    } else if PLANES > 2u && plane == 2u {
+        values = staged_z[at];
+    } else if PLANES > 2u && plane == 3u {
+        values = staged_w[at];
+    } else {
+        values = staged_x[at];
+    }
+    return values;
+}
+
 fn staged_at(at: u32) -> mat4x4f {
-    return transpose(mat4x4f(staged[0][at], staged[1u % PLANES][at], staged[2u % PLANES][at], staged[3u % PLANES][at]));
+    return transpose(mat4x4f(staged(0u, at), staged(1u, at), staged(2u, at), staged(3u, at)));
 }
 
 fn add_term(sums: mat4x4f, square: mat4x4f, factors: mat4x4f) -> mat4x4f {
@@ -46,7 +76,7 @@ fn finish(here: Invocation, share: Share) {
     }
     var sums = vec4f();
     for (var member = 0u; member < TEAM; member++) {
-        sums += staged[plane][member * TILE_CHUNKS + team];
+        sums += staged(plane, member * TILE_CHUNKS + team);
     }
     let output = locate_plane(args.ports.output, 4u * here.id.z + plane, args.output_len);
     let first = 4u * (share.chunk + team);
@@ -82,7 +112,8 @@ fn main(here: Invocation) {
             let factors = staged_at(at);
             totals = add_term(totals, read_square(rows, along, 0u), factors);
             if COMPLEX {
-                totals = add_term(totals, read_square(rows, along, 1u), turned(factors));
+                let by_i = mat4x4f(turned(factors[0]), turned(factors[1]), turned(factors[2]), turned(factors[3]));
+                totals = add_term(totals, read_square(rows, along, 1u), by_i);
             }
         }
         workgroupBarrier();

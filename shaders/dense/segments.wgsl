@@ -1,4 +1,4 @@
-// One level of the tree that adds up a dense product's segments.
+// One level of the tree that adds up a product's segments.
 
 struct Args {
     launch: Launch,

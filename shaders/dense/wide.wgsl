@@ -16,11 +16,12 @@ fn stage_square(term: u32, chunk: u32, square: mat4x4f) {
     squares[term][3][chunk] = square[3];
 }
 
-fn stage_factors(term: u32, quad: u32, inputs: mat4x4f) {
-    factors[term][0][quad] = inputs[0];
-    factors[term][1][quad] = inputs[1];
-    factors[term][2][quad] = inputs[2];
-    factors[term][3][quad] = inputs[3];
+// A chunk of inputs, for the real or the imaginary part of a square.
+fn stage_factors(term: u32, place: u32, quad: Quad, chunk: u32, part: u32) {
+    for (var input = 0u; input < 4u; input++) {
+        let planes = read_factor(quad, 4u * chunk + input);
+        factors[term][input][place] = select(planes, turned(planes), part == 1u);
+    }
 }
 
 fn add_term(sums: mat4x4f, term: u32, chunk: u32, quad: u32) -> mat4x4f {
@@ -28,12 +29,6 @@ fn add_term(sums: mat4x4f, term: u32, chunk: u32, quad: u32) -> mat4x4f {
     let second = add_outer(first, squares[term][1][chunk], factors[term][1][quad]);
     let third = add_outer(second, squares[term][2][chunk], factors[term][2][quad]);
     return add_outer(third, squares[term][3][chunk], factors[term][3][quad]);
-}
-
-fn write_sums(quad: Quad, share: Share, output: u32, sums: vec4f) {
-    if output < args.outputs {
-        write_quad(quad, share.origin + output, sums, args.add != 0u);
-    }
 }
 
 @compute @workgroup_size(THREADS)
@@ -63,11 +58,7 @@ fn main(here: Invocation) {
             let rows = row_starts(select(outputs, inputs, ADJOINT));
             stage_square(own_term, own_place, read_square(rows, select(inputs, outputs, ADJOINT), part));
         } else {
-            var values = read_factors(input, inputs);
-            if part == 1u {
-                values = turned(values);
-            }
-            stage_factors(own_term, own_place, values);
+            stage_factors(own_term, own_place, input, inputs, part);
         }
         workgroupBarrier();
         // A round is summed apart, so that the rounding error grows with the rounds and not with the inputs.
@@ -81,8 +72,8 @@ fn main(here: Invocation) {
     }
     let output = locate_quad(args.ports.output, here.id.z * SIDE + quad, args.output_len);
     let first = 4u * (share.chunk + chunk);
-    write_sums(output, share, first, totals[0]);
-    write_sums(output, share, first + 1u, totals[1]);
-    write_sums(output, share, first + 2u, totals[2]);
-    write_sums(output, share, first + 3u, totals[3]);
+    for (var at = first; at < min(first + 4u, args.outputs); at++) {
+        write_quad(output, share.origin + at, totals[0], args.add != 0u);
+        totals = mat4x4f(totals[1], totals[2], totals[3], totals[0]);
+    }
 }

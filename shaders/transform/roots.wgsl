@@ -31,9 +31,10 @@ fn root(circle: Circle, power: u32) -> vec2f {
 
 // The quotient and remainder. GPUs have no integer divider, so powers of two get a variant that shifts.
 fn divide(a: u32, b: u32) -> vec2u {
-    if POWER_OF_TWO {
-        return vec2u(a >> firstTrailingBit(b), a & (b - 1u));
+    var result = vec2u(a >> firstTrailingBit(b), a & (b - 1u));
+    if !POWER_OF_TWO {
+        let quotient = a / b;
+        result = vec2u(quotient, a - quotient * b);
     }
-    let quotient = a / b;
-    return vec2u(quotient, a - quotient * b);
+    return result;
 }

@@ -77,15 +77,11 @@ fn radix_odd(butterfly: Butterfly, factor: u32) {
     }
 }
 
-// The host's table of output rows follows the same order.
+// The host's table of output rows follows the same order. This decides how many barriers follow, so it has one exit:
+// FXC takes the result of an early return for one that may differ between threads.
 fn next_factor(span: u32) -> u32 {
-    if span % 4u == 0u {
-        return 4u;
-    }
-    if POWER_OF_TWO || span % 2u == 0u {
-        return 2u;
-    }
-    return select(select(7u, 5u, span % 5u == 0u), 3u, span % 3u == 0u);
+    let odd = select(select(7u, 5u, span % 5u == 0u), 3u, span % 3u == 0u);
+    return select(select(odd, 2u, POWER_OF_TWO || span % 2u == 0u), 4u, span % 4u == 0u);
 }
 
 fn transform_tile(thread: u32) {
