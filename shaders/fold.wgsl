@@ -1,4 +1,5 @@
-// vector_i ← Σ_j matrix_ij·vector_j in place: a workgroup holds 16 chunks of every vector before it writes any.
+// vector_i ← Σ_j matrix_ij·vector_j in place, for vectors of half width: a workgroup holds 16 chunks of every vector
+// before it writes any.
 // Scalars: each vector's (bank, start), then each slot's matrix.
 
 struct Args {
@@ -33,7 +34,7 @@ fn main(here: Invocation) {
     let at = column_of(here.id.z) * args.stride + chunk;
     if chunk < args.chunks {
         for (var row = team; row < args.vectors; row += TEAMS) {
-            tile[row * TILE_CHUNKS + lane] = read_bank(integer(2u * row), integer(2u * row + 1u) + at);
+            tile[row * TILE_CHUNKS + lane] = widened(read_bank(integer(2u * row), integer(2u * row + 1u) + at));
         }
     }
     workgroupBarrier();
@@ -54,6 +55,6 @@ fn main(here: Invocation) {
         );
     }
     for (var row = first; row < min(first + 4u, args.kept); row++) {
-        write_bank(integer(2u * row), integer(2u * row + 1u) + at, totals[row - first]);
+        write_bank(integer(2u * row), integer(2u * row + 1u) + at, halved(totals[row - first]));
     }
 }

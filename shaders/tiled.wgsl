@@ -1,5 +1,6 @@
 // One matrix times each run of a column. A workgroup computes SQUARE outputs of SQUARE runs, DEPTH inputs at a
-// time, and a thread four outputs of four runs.
+// time, and a thread four outputs of four runs. The sum for each output is cut into segments, one per workgroup, and the
+// output column holds each segment's runs in turn.
 
 struct Args {
     launch: Launch,
@@ -10,6 +11,8 @@ struct Args {
     outputs: u32,
     input_stride: u32,
     output_stride: u32,
+    // A multiple of DEPTH.
+    segment_len: u32,
 }
 
 const SQUARE = 64u;
@@ -51,16 +54,18 @@ fn main(here: Invocation) {
     if group >= args.launch.groups {
         return;
     }
-    let squares = (args.outputs + SQUARE - 1u) / SQUARE;
-    let corner = SQUARE * vec2u(group % squares, group / squares);
+    let squares = (vec2u(args.outputs, args.runs) + SQUARE - 1u) / SQUARE;
+    let corner = SQUARE * vec2u(group % squares.x, group / squares.x % squares.y);
+    let segment = group / (squares.x * squares.y);
+    let end = min((segment + 1u) * args.segment_len, args.inputs);
     let low = here.thread % QUADS;
     let high = here.thread / QUADS;
     let source = locate(args.ports.input, here.id.z);
     var sums = mat4x4f();
-    for (var start = 0u; start < args.inputs; start += DEPTH) {
+    for (var start = segment * args.segment_len; start < end; start += DEPTH) {
         var weight = vec4f();
         var value = vec4f();
-        if start + low < args.inputs {
+        if start + low < end {
             weight = load_weights(corner.x + 4u * high, start + low);
             value = load_values(source, corner.y + 4u * high, start + low);
         }
@@ -74,7 +79,8 @@ fn main(here: Invocation) {
         }
         workgroupBarrier();
     }
-    let destination = locate(args.ports.output, here.id.z);
+    var destination = locate(args.ports.output, here.id.z);
+    destination.start += segment * args.runs * args.outputs;
     let first = corner + 4u * vec2u(low, high);
     store(destination, first.y, first.x, sums[0]);
     store(destination, first.y + 1u, first.x, sums[1]);

@@ -1,8 +1,13 @@
-// A picture as planes with mirrored margins, in units of the noise's deviation: see `backend/patches.rs`.
-// The picture kernels take one column at a time, and share these arguments.
+// A tile of a picture as planes with mirrored margins, in units of the noise's deviation: see `backend/patches.rs`.
+// The picture kernels take one tile of one column at a time, and share these arguments.
 
 struct Args {
     launch: Launch,
+    // The (row, column) at which the part of the tile that is written back starts, and its (height, width).
+    kept_from: vec2u,
+    kept: vec2u,
+    // The (height, width) of the whole picture. The rest is of the tile.
+    picture: vec2u,
     height: u32,
     width: u32,
     channels: u32,
@@ -11,7 +16,7 @@ struct Args {
     area: u32,
     // Groups of patches in a row.
     across: u32,
-    // Where the column starts in its bank.
+    // Where the tile's first pixel is in the column's bank.
     start: u32,
     deviation: f32,
     // The reciprocal of the rule's level.
@@ -28,14 +33,14 @@ fn mirrored(place: u32, len: u32) -> u32 {
     return min(turned, 2u * len - 1u - turned);
 }
 
-// The (row, column) of the picture that a place in a plane shows.
+// The (row, column) of the tile that a place in a plane shows.
 fn pixel_of(place: u32) -> vec2u {
     return vec2u(mirrored(place / args.stride, args.height), mirrored(place % args.stride, args.width));
 }
 
 // Where a pixel's first colour is in the column's bank.
 fn entry_of(pixel: vec2u, part: u32) -> u32 {
-    return args.start + ((part * args.height + pixel.x) * args.width + pixel.y) * args.channels;
+    return args.start + ((part * args.picture.x + pixel.x) * args.picture.y + pixel.y) * args.channels;
 }
 
 fn plane_start(channel: u32, part: u32) -> u32 {

@@ -15,7 +15,7 @@ fn denoised(channel: u32, part: u32, pixel: vec2u) -> f32 {
 @compute @workgroup_size(THREADS)
 fn main(here: Invocation) {
     let place = group_of(here.id) * THREADS + here.thread;
-    if place >= select(args.height * args.width, args.area, PILOT) {
+    if place >= select(args.kept.x * args.kept.y, args.area, PILOT) {
         return;
     }
     for (var part = 0u; part < args.parts; part++) {
@@ -23,7 +23,7 @@ fn main(here: Invocation) {
             output[plane_start(here.id.z, part) + place] = denoised(here.id.z, part, pixel_of(place));
             continue;
         }
-        let pixel = vec2u(place / args.width, place % args.width);
+        let pixel = args.kept_from + vec2u(place / args.kept.y, place % args.kept.y);
         var value = 0.0;
         for (var channel = 0u; channel < args.channels; channel++) {
             value += colours[channel * args.channels + here.id.z] * denoised(channel, part, pixel);

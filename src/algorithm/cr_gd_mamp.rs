@@ -18,9 +18,9 @@ pub(super) const RECORD: Record = Record::with_memory(begin, lmmse);
 /// L in the paper.
 pub(super) const DAMPING_LENGTH: usize = 3;
 
-/// The most folded vectors under gradient descent. The smaller number leaves an error that only f64 would show.
+/// The most folded vectors under gradient descent. The tolerance of f32 seldom asks for more than six.
 pub(super) fn folded_rank(setup: Setup<'_>) -> usize {
-    if setup.is_long && !setup.double { 11 } else { 20 }
+    if setup.double { 20 } else { 8 }
 }
 
 /// With ξ = 1/(`eigenvalue`·v + σ²).

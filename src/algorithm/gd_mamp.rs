@@ -8,7 +8,7 @@ use super::cr_gd_mamp::{self, DAMPING_LENGTH, folded_rank};
 use super::denoising::{self, PriorEnd};
 use super::iteration::{Iteration, Record, Setup};
 use super::memory::energies::{Energies, start_from_power_of_y};
-use super::memory::history::History;
+use super::memory::history::{Fold, History};
 use crate::backend::{Allocation, Measure, Vector};
 use crate::error::Result;
 use crate::recursion::damping::{self, MAX_WINDOW, Weights};
@@ -104,7 +104,7 @@ impl GdMamp {
     /// The past estimates when so many have been made, and the place of the next, where φ waits to be damped.
     fn estimates(&self, made: usize) -> (&[Vector], Vector) {
         match &self.memory {
-            Memory::Folded { history, .. } => (history.stored(), history.vacancy()),
+            Memory::Folded { history, .. } => (history.recent(), history.vacancy()),
             Memory::Whole { estimates, .. } => (&estimates[..made], estimates[made]),
         }
     }
@@ -181,14 +181,9 @@ impl GdMamp {
                 history.orthogonalise(batch, self.back_projection, r);
                 let (spectrum, made) = (batch.shared.spectrum, batch.iteration + 1);
                 let future = |column: &Column| gradient_step(spectrum, column.noise.variance, column.x_variance, 0.0);
-                if let Some(fold) = history.fold_if_due(batch, made, future) {
+                if let Some(Fold { folded, kept, matrices }) = history.fold_if_due(batch, made, future) {
                     for (at, _) in batch.active() {
-                        scalars[at].fold(
-                            fold.stored,
-                            fold.folded,
-                            fold.kept,
-                            &fold.matrices[at * fold.kept * fold.folded..],
-                        );
+                        scalars[at].fold(folded, &matrices[at * kept * folded..][..kept * folded]);
                     }
                 }
             }
@@ -236,6 +231,10 @@ impl Window {
 }
 
 impl Iteration for GdMamp {
+    fn reads_last_r(&self) -> bool {
+        false
+    }
+
     fn step(&mut self, batch: &mut Batch<'_>, prior: &mut PriorEnd<'_>) -> Result<()> {
         let Common { y, .. } = batch.vectors;
         let Shared { spectrum, reals, .. } = batch.shared;

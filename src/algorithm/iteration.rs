@@ -13,6 +13,11 @@ pub(crate) trait Iteration {
     /// One iteration. It leaves the denoiser's input in r and its output in x̂, with their scalars in each column.
     fn step(&mut self, batch: &mut Batch<'_>, prior: &mut PriorEnd<'_>) -> Result<()>;
 
+    /// Whether a step may read the r that the one before left. If not, the loop can keep that r without copying it.
+    fn reads_last_r(&self) -> bool {
+        true
+    }
+
     /// For an algorithm that runs on the host, a column's r and the variance of each of its reals.
     fn belief_on_host(&self, _column: usize) -> Option<(&[f64], &[f64])> {
         None

@@ -8,6 +8,7 @@
 pub(crate) mod cpu;
 pub(crate) mod gpu;
 pub(crate) mod patches;
+mod pending;
 #[cfg(test)]
 mod tests;
 
@@ -17,6 +18,7 @@ use crate::operator::chain::Chain;
 use crate::prior::column::Observed;
 use crate::prior::filter::Filter;
 use crate::prior::model::Model;
+use patches::{Canvas, Grouping};
 
 /// What a back end is built from. It stays fixed over any number of solves.
 #[derive(Clone)]
@@ -53,7 +55,11 @@ pub(crate) enum Side {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Vector {
     pub side: Side,
+    /// Among the vectors of its side and width.
     pub index: usize,
+    /// Whether each real takes half the bits: bfloat16 in place of f32, and f32 in place of f64. Only
+    /// [`Backend::combine`] and [`Backend::fold`] take such a vector.
+    pub is_half: bool,
 }
 
 /// The vectors that a solve will use, declared ahead so that its loop allocates nothing.
@@ -61,19 +67,42 @@ pub(crate) struct Vector {
 pub(crate) struct Allocation {
     pub signals: usize,
     pub measurements: usize,
+    /// The vectors of half width, for each side.
+    pub halves: [usize; 2],
     /// The most mixture components in any model that will be passed to [`Backend::denoise`].
     pub components: usize,
+    /// The picture denoiser that will be passed to [`Backend::filter`], if any.
+    pub patches: Option<(Canvas, Grouping)>,
 }
 
 impl Allocation {
+    #[cfg(test)]
+    pub const fn of(signals: usize, measurements: usize) -> Self {
+        Self { signals, measurements, halves: [0; 2], components: 0, patches: None }
+    }
+
     pub fn signal(&mut self) -> Vector {
-        self.signals += 1;
-        Vector { side: Side::Signal, index: self.signals - 1 }
+        self.full(Side::Signal)
     }
 
     pub fn measurement(&mut self) -> Vector {
-        self.measurements += 1;
-        Vector { side: Side::Measurement, index: self.measurements - 1 }
+        self.full(Side::Measurement)
+    }
+
+    pub fn full(&mut self, side: Side) -> Vector {
+        let count = if side == Side::Signal { &mut self.signals } else { &mut self.measurements };
+        *count += 1;
+        Vector { side, index: *count - 1, is_half: false }
+    }
+
+    pub fn half(&mut self, side: Side) -> Vector {
+        self.halves[side as usize] += 1;
+        Vector { side, index: self.halves[side as usize] - 1, is_half: true }
+    }
+
+    /// A side's vectors of full width, and of half.
+    pub fn counts(&self, side: Side) -> [usize; 2] {
+        [[self.signals, self.measurements][side as usize], self.halves[side as usize]]
     }
 }
 
@@ -101,6 +130,8 @@ impl Measure {
 pub(crate) const MAX_MEASURES: usize = 16;
 /// The most calls of [`Backend::measure`], and of [`Backend::denoise`], between two fetches.
 pub(crate) const MAX_PENDING: usize = 6;
+/// The most terms in a combination of half width. So few always take one pass, so the sum is rounded once.
+pub(crate) const MAX_TERMS_OF_HALF: usize = 4;
 /// The most vectors that [`Backend::fold`] reads.
 pub(crate) const MAX_FOLDED: usize = 64;
 
@@ -252,7 +283,10 @@ pub(crate) trait Backend: Send {
     /// output ← Uᴴ·input.
     fn rotate_back(&mut self, input: Vector, output: Vector);
 
-    /// output ← Σ weight·term. The output may be one of the terms. A term of weight zero is not read.
+    /// output ← Σ weight·term. The output may be one of the terms. A term of weight zero is not read. An output of half
+    /// width has at most [`MAX_TERMS_OF_HALF`] terms.
+    ///
+    /// Combinations that follow one another share a pass over memory, and a [`Self::measure`] after them joins it.
     fn combine(&mut self, output: Vector, terms: &[Vector], weights: &[f64]);
 
     /// measurement ← Σ weight·term, then output ← Aᴴ·measurement, where `terms[0]` is scratch that stands for
@@ -264,8 +298,9 @@ pub(crate) trait Backend: Send {
         self.adjoint(measurement, output);
     }
 
-    /// `vectors[i]` ← Σ_j matrix\[i]\[j]·`vectors[j]` for all i below `kept` at once. The vectors are distinct
-    /// and of one side, and each column's matrix is `kept` rows of `vectors.len()` weights. Weights of zero are skipped.
+    /// `vectors[i]` ← Σ_j matrix\[i]\[j]·`vectors[j]` for all i below `kept` at once. The vectors are distinct,
+    /// of one side and of half width. Each column's matrix is `kept` rows of `vectors.len()` weights. Weights of zero
+    /// are skipped.
     fn fold(&mut self, vectors: &[Vector], kept: usize, matrices: &[f64]);
 
     /// output_j ← input_j / (a + b·λ_j) over measurements, with (a, b) per column, a positive, and λ from

@@ -30,7 +30,11 @@ pub(crate) struct ProbeVectors {
 }
 
 impl ProbeVectors {
-    pub fn new(vectors: &mut Allocation) -> Self {
+    /// Declares what the filter itself needs too.
+    pub fn new(filter: &Filter, vectors: &mut Allocation) -> Self {
+        if let &Filter::Patches(canvas, grouping) = filter {
+            vectors.patches = Some((canvas, grouping));
+        }
         Self { probe: vectors.signal(), response: vectors.signal() }
     }
 }

@@ -1,7 +1,8 @@
 //! OA-GD-MAMP's choice of θ and ξ, and the variance of r that follows from them.
 //!
 //! The errors of damped estimates have the covariance V_ij = v_max(i,j). That lets the paper's double sums over
-//! the history be carried forward one step at a time.
+//! the history be carried forward one step at a time. The difference x_j − x_{j+1} then has the variance
+//! v_j − v_{j+1}, and is uncorrelated with the others and with the error of x_t.
 
 use super::dot::dot;
 use super::ledger::Ledger;
@@ -45,8 +46,9 @@ pub(crate) fn gradient_step(spectrum: &Spectrum, noise: f64, v: f64, xi: f64) ->
 pub(crate) struct Gradient {
     /// Σ_ij V_ij f_i(λ_k) f_j(λ_k).
     energies: Vec<f64>,
-    /// V for the stored vectors, in rows of `capacity`.
+    /// That of the stored differences, in rows of `capacity`, and the variance of the newest estimate.
     covariance: Vec<f64>,
+    variance: f64,
     capacity: usize,
     scratch: Vec<f64>,
 }
@@ -54,28 +56,35 @@ pub(crate) struct Gradient {
 impl Gradient {
     pub fn new(nodes: usize, capacity: usize) -> Self {
         let (square, scratch) = (capacity * capacity, nodes.max(capacity * capacity));
-        Self { energies: vec![0.0; nodes], covariance: vec![0.0; square], capacity, scratch: vec![0.0; scratch] }
+        Self {
+            energies: vec![0.0; nodes],
+            covariance: vec![0.0; square],
+            variance: 0.0,
+            capacity,
+            scratch: vec![0.0; scratch],
+        }
     }
 
     /// Takes the best step for the ledger's newest estimate, of variance v, and returns it with v^γ. The step is
     /// scaled so that ε = 1, which keeps u near the size of the residual for any number of iterations.
     pub fn advance(&mut self, ledger: &mut Ledger, spectrum: &Spectrum, noise: f64, v: f64) -> (Step, f64) {
-        let (rule, newest) = (spectrum.gauss(), ledger.masses.len() - 1);
-        for (slot, mass) in ledger.masses.iter().enumerate() {
-            self.covariance[newest * self.capacity + slot] = v * mass;
-            self.covariance[slot * self.capacity + newest] = v * mass;
+        let (rule, differences) = (spectrum.gauss(), ledger.stored() - 1);
+        for slot in 0..differences {
+            let (newest, entry) = (differences - 1, if slot + 1 == differences { self.variance - v } else { 0.0 });
+            self.covariance[newest * self.capacity + slot] = entry;
+            self.covariance[slot * self.capacity + newest] = entry;
         }
+        self.variance = v;
         let unit = gradient_step(spectrum, noise, v, 1.0);
         let factor = |node: f64| unit.keep + unit.slope * node;
 
-        // The weights p_i of the old estimates after this step, and the sums over them.
+        // The weights P_j after this step but for its input, and the sums over the old estimates that they give.
         let mut weights = [0.0; MAX_FOLDED];
         self.scratch.iter_mut().zip(rule.points()).for_each(|(entry, (node, weight))| *entry = weight * factor(node));
         ledger.integrate(&self.scratch[..rule.nodes.len()], &mut weights);
-        let weights = &weights[..newest];
-        let old_mass = dot(weights, &ledger.masses);
-        let rows = self.covariance.chunks_exact(self.capacity);
-        let old_error: f64 = weights.iter().zip(rows).map(|(weight, row)| weight * dot(weights, row)).sum();
+        let (weights, old_mass) = (&weights[..differences], weights[differences]);
+        let rows = weights.iter().zip(self.covariance.chunks_exact(self.capacity));
+        let old_error = v * old_mass * old_mass + rows.map(|(weight, row)| weight * dot(weights, row)).sum::<f64>();
         let (mut cross, mut square) = (0.0, 0.0);
         for ((node, weight), (total, energy)) in rule.points().zip(ledger.response.totals().zip(&self.energies)) {
             cross += weight * factor(node) * total * (noise + v * node);
@@ -108,23 +117,18 @@ impl Gradient {
             .iter_mut()
             .zip(ledger.response.totals())
             .for_each(|(energy, total)| *energy += shift * total * total);
-        for (row, mass) in self.covariance.chunks_exact_mut(self.capacity).zip(&ledger.masses) {
-            row.iter_mut().zip(&ledger.masses).for_each(|(entry, other)| *entry += shift * mass * other);
-        }
+        self.variance += shift;
     }
 
-    /// Follows a fold of the oldest `folded` of `stored` vectors into `kept`, by this matrix.
-    pub fn fold(&mut self, stored: usize, folded: usize, kept: usize, matrix: &[f64]) {
-        let (capacity, remaining) = (self.capacity, stored - folded + kept);
-        let mixed = |row: &[f64], slot: usize| {
-            if slot < kept { dot(&matrix[slot * folded..][..folded], row) } else { row[slot - kept + folded] }
-        };
-        for (old, row) in self.covariance.chunks_exact(capacity).take(stored).enumerate() {
-            (0..remaining).for_each(|slot| self.scratch[slot * capacity + old] = mixed(row, slot));
+    /// Follows a fold of the differences, by a matrix with a row of `folded` weights for each that is kept.
+    pub fn fold(&mut self, folded: usize, matrix: &[f64]) {
+        let (capacity, rows) = (self.capacity, || matrix.chunks_exact(folded).enumerate());
+        for (old, row) in self.covariance.chunks_exact(capacity).take(folded).enumerate() {
+            rows().for_each(|(slot, weights)| self.scratch[slot * capacity + old] = dot(weights, row));
         }
-        for (row, half) in self.covariance.chunks_exact_mut(capacity).zip(self.scratch.chunks(capacity)).take(remaining)
-        {
-            (0..remaining).for_each(|slot| row[slot] = mixed(half, slot));
+        let halfway = self.scratch.chunks(capacity).take(matrix.len() / folded);
+        for (row, halfway) in self.covariance.chunks_exact_mut(capacity).zip(halfway) {
+            rows().for_each(|(slot, weights)| row[slot] = dot(weights, halfway));
         }
     }
 }

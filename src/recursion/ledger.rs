@@ -1,8 +1,14 @@
 //! The polynomials behind a memory algorithm's vectors, and the folding that keeps their number bounded.
 //!
-//! The linear step's u is Σ_i f_i(G)(y − A x_i), and its last change d is of the same form. The ledger holds each
-//! f_i at the spectral nodes and mirrors every operation on u. Then p_i = Σ_k ω_k f_i(λ_k) are the weights that
-//! make r = (Aᴴu + Σ p_i x_i)/ε orthogonal to the errors of all the x_i. In GD-MAMP, p_i = η_{t,i} χ_{t−i}.
+//! The linear step's u is Σ_i f_i(G)(y − A x_i), and its last change d is of the same form. With F_j = Σ_{i≤j} f_i,
+//! summing by parts gives u = F_t(G)(y − A x_t) − Σ_{j<t} F_j(G)·A(x_j − x_{j+1}). The ledger holds each F_j at the
+//! spectral nodes and mirrors every operation on u. Then P_j = Σ_k ω_k F_j(λ_k) and ε = P_t are the weights that make
+//!
+//! ```text
+//! r = x_t + (Aᴴu + Σ_{j<t} P_j·(x_j − x_{j+1}))/ε
+//! ```
+//!
+//! orthogonal to the errors of all the x_i. In GD-MAMP, P_j = Σ_{i≤j} η_{t,i} χ_{t−i}.
 
 use super::dot::dot;
 use super::response::Response;
@@ -12,15 +18,13 @@ use super::step::Step;
 /// How many future steps stand for all of them in a fold.
 const PROBES: usize = 64;
 
-/// One column's record of the stored vectors, each of which is a combination of past estimates.
+/// One column's record of the stored vectors: combinations of the differences x_j − x_{j+1}, and last x_t itself.
 #[derive(Clone)]
 pub(crate) struct Ledger {
     nodes: usize,
     /// For each stored vector, its polynomial in u and then its polynomial in d, at the nodes.
     rows: Vec<f64>,
-    /// The sum of the coefficients in each stored vector: how much of the true x it holds.
-    pub masses: Vec<f64>,
-    /// The size of each stored vector's error, roughly.
+    /// The size of each stored vector's error, roughly. That of x_j stands for a difference's.
     sizes: Vec<f64>,
     pub response: Response,
 }
@@ -31,22 +35,29 @@ impl Ledger {
         Self {
             nodes,
             rows: Vec::with_capacity(2 * nodes * capacity),
-            masses: Vec::with_capacity(capacity),
             sizes: Vec::with_capacity(capacity),
             response: Response::new(rule),
         }
     }
 
-    /// Records a new estimate, whose error has about this variance.
+    /// The stored vectors, x_t included.
+    pub fn stored(&self) -> usize {
+        self.sizes.len()
+    }
+
+    /// Records a new estimate, whose error has about this variance. The one before becomes a difference, and leaves a
+    /// copy of its polynomials to the new one.
     pub fn push(&mut self, variance: f64) {
-        self.rows.resize(self.rows.len() + 2 * self.nodes, 0.0);
-        self.masses.push(1.0);
+        match self.rows.len().checked_sub(2 * self.nodes) {
+            Some(newest) => self.rows.extend_from_within(newest..),
+            None => self.rows.resize(2 * self.nodes, 0.0),
+        }
         self.sizes.push(variance.sqrt());
     }
 
     pub fn apply(&mut self, rule: &Rule, step: Step) {
         self.response.apply(rule, step);
-        let newest = self.masses.len() - 1;
+        let newest = self.stored() - 1;
         for (slot, row) in self.rows.chunks_exact_mut(2 * self.nodes).enumerate() {
             let input = if slot == newest { step.gain } else { 0.0 };
             let (u, d) = row.split_at_mut(self.nodes);
@@ -59,33 +70,28 @@ impl Ledger {
         }
     }
 
-    /// Writes Σ_k `weights`_k f_i(λ_k) for each stored vector. Under the rule's own weights these are the p_i.
+    /// Writes Σ_k `weights`_k F_j(λ_k) for each stored vector. Under the rule's own weights these are the P_j.
     pub fn integrate(&self, weights: &[f64], sums: &mut [f64]) {
         for (sum, row) in sums.iter_mut().zip(self.rows.chunks_exact(2 * self.nodes)) {
             *sum = dot(&row[..self.nodes], weights);
         }
     }
 
-    /// Writes the p_i and returns ε.
+    /// Writes the P_j and returns the last, which is ε.
     pub fn weights(&self, rule: &Rule, weights: &mut [f64]) -> f64 {
         self.integrate(&rule.weights, weights);
-        dot(&self.masses, weights)
+        weights[self.stored() - 1]
     }
 
-    /// Follows a fold of the oldest `folded` vectors into `kept`, by the `kept`×`folded` matrix that `Folder`
-    /// chose together with these `pivots`.
-    pub fn fold(&mut self, folded: usize, kept: usize, pivots: &[usize], matrix: &[f64]) {
-        let width = 2 * self.nodes;
-        let mut masses = [0.0; crate::backend::MAX_FOLDED];
+    /// Follows a fold of all the differences into `kept`, for which `Folder` chose these `pivots`.
+    pub fn fold(&mut self, kept: usize, pivots: &[usize]) {
+        let (width, folded) = (2 * self.nodes, self.stored() - 1);
         for (slot, &pivot) in pivots.iter().enumerate() {
-            masses[slot] = dot(&matrix[slot * folded..][..folded], &self.masses[..folded]);
             self.rows.copy_within(pivot * width..(pivot + 1) * width, slot * width);
             self.sizes[slot] = self.sizes[pivot];
         }
         self.rows[pivots.len() * width..kept * width].fill(0.0);
-        self.masses[..kept].copy_from_slice(&masses[..kept]);
         self.rows.drain(kept * width..folded * width);
-        self.masses.drain(kept..folded);
         self.sizes.drain(kept..folded);
     }
 }
@@ -141,15 +147,16 @@ impl Folder {
         }
     }
 
-    /// Picks at most `most` rising `pivots` among the oldest `folded` vectors, so that the rest add an error to r
-    /// of at most `tolerance` times the newest estimate's. Writes one row of `folded` weights per pivot.
+    /// Picks at most `most` rising `pivots` among the differences, so that the rest add an error to r of at most
+    /// `tolerance` times the newest estimate's. Writes one row per pivot, with a weight for each difference.
     pub fn choose(
         &mut self,
         (ledger, rule, step): (&Ledger, &Rule, Step),
-        (folded, most, tolerance): (usize, usize, f64),
+        (most, tolerance): (usize, f64),
         pivots: &mut Vec<usize>,
         matrix: &mut [f64],
     ) {
+        let folded = ledger.stored() - 1;
         self.place_probes(rule, step);
         // Without momentum the polynomials in d have no future.
         let (width, felt) = (2 * ledger.nodes, if step.momentum == 0.0 { ledger.nodes } else { 2 * ledger.nodes });
@@ -160,7 +167,7 @@ impl Folder {
             }
         }
         shares.iter_mut().for_each(|share| share.fill(0.0));
-        let allowed = tolerance * ledger.weights(rule, &mut self.weights) * ledger.sizes[ledger.sizes.len() - 1];
+        let allowed = tolerance * ledger.weights(rule, &mut self.weights) * ledger.sizes[folded];
 
         pivots.clear();
         while pivots.len() < most {
@@ -206,18 +213,21 @@ mod tests {
         let chi = |k: usize| eigenvalues.iter().map(|l| l * (1.0 - l / centre).powi(k as i32)).sum::<f64>() / 8192.0;
         let chi: Vec<f64> = (0..steps).map(chi).collect();
 
-        let (mut ledger, mut folder) = (Ledger::new(rule, 32), Folder::new(rule.nodes.len(), 32));
+        let (mut ledger, mut folder) = (Ledger::new(rule, 33), Folder::new(rule.nodes.len(), 33));
         let mut stored: Vec<Vec<f64>> = Vec::new();
         let mut etas: Vec<f64> = Vec::new();
         for t in 0..steps {
             let step = Step { keep: theta(t) * centre, slope: -theta(t), momentum: 0.0, gain: 1.0 };
             if t % 12 == 0 && t > 0 {
-                let (folded, mut pivots, mut matrix) = (stored.len(), Vec::new(), vec![0.0; 20 * 32]);
-                folder.choose((&ledger, rule, step), (folded, 20, 1e-6), &mut pivots, &mut matrix);
-                ledger.fold(folded, pivots.len(), &pivots, &matrix);
+                let (newest, mut pivots, mut matrix) = (stored.pop().unwrap(), Vec::new(), vec![0.0; 20 * 32]);
+                folder.choose((&ledger, rule, step), (20, 1e-6), &mut pivots, &mut matrix);
+                ledger.fold(pivots.len(), &pivots);
                 let mix =
                     |row: &[f64]| (0..steps).map(|i| row.iter().zip(&stored).map(|(w, x)| w * x[i]).sum()).collect();
-                stored = matrix.chunks(folded).take(pivots.len()).map(mix).collect();
+                stored = matrix.chunks(stored.len()).take(pivots.len()).map(mix).chain([newest]).collect();
+            }
+            if let Some(previous) = stored.last_mut() {
+                previous[t] = -1.0;
             }
             stored.push((0..steps).map(|i| f64::from(i == t)).collect());
             ledger.push(1.0);

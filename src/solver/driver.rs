@@ -31,7 +31,7 @@ pub(super) struct Workspace<'a> {
     pub common: Common,
     /// The r of the best iterate so far. Under a filter, which cannot be asked again, it is that iterate's x̂.
     best: Vector,
-    filter: Option<(Filter, ProbeVectors)>,
+    filter: Option<(ProbeVectors, Filter)>,
     truth: Option<Vector>,
     observing: Option<ObservingVectors>,
     band_entries: &'a [f64],
@@ -56,7 +56,7 @@ impl<'a> Workspace<'a> {
         let begin = observing.and(record.generalised).or(run.lmmse()).unwrap_or(record.begin);
         let setup = Setup { p: observing.map(|vectors| vectors.p), ..run.setup(columns, band_entries) };
         let iteration = begin(setup, &mut allocation);
-        let filter = run.filter().map(|filter| (filter, ProbeVectors::new(&mut allocation)));
+        let filter = run.filter().map(|filter| (ProbeVectors::new(&filter, &mut allocation), filter));
         Self { allocation, common, best, filter, truth, observing, band_entries, iteration }
     }
 }
@@ -71,7 +71,8 @@ pub(super) fn iterate(
     truths: Vec<f64>,
     watcher: &mut Watcher<'_>,
 ) -> Result<(Vec<Outcome>, GpuTraffic)> {
-    let Workspace { allocation, common, best, filter, truth, observing, band_entries, mut iteration } = workspace;
+    let Workspace { allocation, common, mut best, filter, truth, observing, band_entries, mut iteration } = workspace;
+    let lasting = lasting_vectors(best);
     backend.allocate(allocation, sides.len())?;
     // Only a refinement needs y on the host again.
     let take_y =
@@ -95,9 +96,9 @@ pub(super) fn iterate(
     let mut batch = Batch::new(backend, run.shared(), common, columns);
     // The LMMSE iteration learns its Gaussian by itself.
     let learning = if run.lmmse().is_some() { Learning::default() } else { run.learning() };
-    let kept = if filter.is_some() { common.estimate } else { common.r };
+    let keeps_r = filter.is_none();
     let prior: Box<PriorEnd<'_>> = match filter {
-        Some((filter, vectors)) => {
+        Some((vectors, filter)) => {
             let units = sides.iter().map(|side| side.units.unit).collect();
             Box::new(ProbedPrior::new(filter, batch.backend, vectors, run.system.signal().reals(), units))
         }
@@ -125,7 +126,13 @@ pub(super) fn iterate(
             (is_best[at], active[at]) = (decision.is_best, !decision.is_last);
             has_changed |= decision.is_last;
         }
-        batch.mix(best, [kept, best], |at, _| [f64::from(is_best[at]), f64::from(!is_best[at])]);
+        let is_best_of_all = batch.columns.iter().zip(&is_best).all(|(column, &is_best)| column.active && is_best);
+        if keeps_r && is_best_of_all && !iteration.reads_last_r() {
+            std::mem::swap(&mut batch.vectors.r, &mut best);
+        } else {
+            let kept = if keeps_r { batch.vectors.r } else { batch.vectors.estimate };
+            batch.mix(best, [kept, best], |at, _| [f64::from(is_best[at]), f64::from(!is_best[at])]);
+        }
         batch.columns.iter_mut().zip(&active).for_each(|(column, &active)| column.active = active);
         let finished = watcher.finished_columns + active.iter().filter(|&&active| !active).count();
         let (columns, attempt) = (watcher.columns, watcher.attempts);
@@ -139,7 +146,7 @@ pub(super) fn iterate(
     if let Some(observing) = observing {
         observing.finish(backend, sides.iter_mut().filter_map(|side| side.readings.as_mut()), &p_variances)?;
     }
-    backend.keep_only(lasting_vectors(best));
+    backend.keep_only(lasting);
     hand_out(backend.download(best)?, &mut outcomes);
     Ok((outcomes, traffic))
 }

@@ -114,6 +114,27 @@ fn later_solves_open_no_device_and_a_lost_one_is_replaced() {
 }
 
 #[test]
+fn an_adapter_that_refuses_a_kernel_gives_way_to_the_next_unless_it_was_named() {
+    let Some(refusing) = Gpu::for_tests() else { return };
+    refusing.spoil_a_kernel();
+    let (builder, y) = problem(256, 2.0, 1);
+    let builder = informed(builder).backend(Backend::Gpu);
+    let solve = |builder: SolverBuilder| {
+        let mut solver = builder.build().unwrap();
+        solver.state.gpu = GpuSlot::Open(refusing.clone());
+        solver.solve(&y)
+    };
+    let is_one_line =
+        |text: &str| text.contains("refused the kernel Measure") && !text.contains('\n') && text.len() < 500;
+
+    let (solution, expected) = (solve(builder.clone()).unwrap(), builder.clone().build().unwrap().solve(&y).unwrap());
+    assert!(solution.x == expected.x && solution.adapter.is_some());
+    assert!(solution.report.warnings.iter().filter(|text| is_one_line(text)).count() == 1, "{:?}", solution.report);
+    let named = solve(builder.adapter(refusing.adapter_name()));
+    assert!(matches!(&named, Err(Error::Device(cause)) if is_one_line(cause)), "{named:?}");
+}
+
+#[test]
 fn what_exceeds_the_device_is_refused_with_its_size_or_goes_to_the_cpu() {
     let Some(gpu) = Gpu::for_tests_with_buffers_of(1 << 17) else { return };
     let (mut solver, y) = holding(&gpu, Backend::Gpu);

@@ -200,11 +200,11 @@ impl StateEvolution {
         let (mut gradient, mut pivots, mut matrix) =
             (Gradient::new(nodes, CAPACITY), Vec::new(), [0.0; RANK * CAPACITY]);
         move |v| {
-            if ledger.masses.len() == CAPACITY {
+            if ledger.stored() == CAPACITY {
                 let future = gradient_step(spectrum, noise, v, 0.0);
-                folder.choose((&ledger, spectrum.gauss(), future), (CAPACITY, RANK, 1e-7), &mut pivots, &mut matrix);
-                ledger.fold(CAPACITY, pivots.len(), &pivots, &matrix);
-                gradient.fold(CAPACITY, CAPACITY, pivots.len(), &matrix);
+                folder.choose((&ledger, spectrum.gauss(), future), (RANK, 1e-7), &mut pivots, &mut matrix);
+                ledger.fold(pivots.len(), &pivots);
+                gradient.fold(CAPACITY - 1, &matrix[..pivots.len() * (CAPACITY - 1)]);
             }
             ledger.push(v + noise);
             gradient.advance(&mut ledger, spectrum, noise, v).1.max(spectrum.lmmse_variance(noise, v))

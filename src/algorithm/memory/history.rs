@@ -1,4 +1,8 @@
 //! The past estimates that a memory algorithm adds back, folded to a bounded number of vectors.
+//!
+//! They are kept as the newest one and the differences x_j − x_{j+1}, which `recursion::ledger` weighs. A difference is
+//! of the size of an error, and its weight P_j/ε is no larger than the cross-talk that the same error leaves in r. So
+//! rounding it to half width adds to r only that share of the error that r has anyway, at any SNR.
 
 use crate::algorithm::batch::Batch;
 use crate::algorithm::column::Column;
@@ -12,15 +16,20 @@ use crate::recursion::step::Step;
 const PERIOD: usize = 12;
 /// The same for long signals, where memory counts for more than the host's time to choose a fold.
 const LONG_SIGNAL_PERIOD: usize = 5;
+/// The error that a fold may add to r, relative to that of the newest estimate. In f32 it is what rounding a difference
+/// to 8 bits adds anyway.
+const SINGLE_TOLERANCE: f64 = 1.0 / 512.0;
+const DOUBLE_TOLERANCE: f64 = 1e-6;
 
 pub(crate) struct History {
     /// The weights of a stored vector are sums over this rule.
     rule: Rule,
-    /// The stored vectors, oldest first, and then the free ones.
-    slots: Vec<Vector>,
+    /// The last few estimates, oldest first, and then the vacancy.
+    estimates: Vec<Vector>,
+    /// Of half width: the stored ones, oldest first, and then the free ones.
+    differences: Vec<Vector>,
+    /// The vectors in a ledger: the stored differences, and the newest estimate once there is one.
     stored: usize,
-    /// How many of the newest estimates are never folded.
-    recent: usize,
     most_kept: usize,
     period: usize,
     tolerance: f64,
@@ -33,16 +42,15 @@ pub(crate) struct History {
     terms: Vec<Vector>,
 }
 
-/// A fold that has happened: the oldest `folded` of `stored` vectors became `kept`, by one matrix per column.
+/// A fold that has happened: the `folded` differences became `kept`, by one matrix per column.
 pub(crate) struct Fold<'a> {
-    pub stored: usize,
     pub folded: usize,
     pub kept: usize,
     pub matrices: &'a [f64],
 }
 
 impl History {
-    /// Room for `most_kept` folded vectors, besides the newest ones.
+    /// Room for `most_kept` folded differences, and for the `recent` newest estimates as they are.
     pub fn new(setup: Setup<'_>, vectors: &mut Allocation, most_kept: usize, recent: usize) -> Self {
         Self::on(Side::Signal, setup.spectrum.gauss().clone(), setup, vectors, (most_kept, recent))
     }
@@ -60,18 +68,16 @@ impl History {
         (most_kept, recent): (usize, usize),
     ) -> Self {
         let period = if setup.is_long { LONG_SIGNAL_PERIOD } else { PERIOD };
-        let capacity = (most_kept + recent + period).min(setup.max_iterations.saturating_add(1));
+        let capacity = (most_kept + period + 1).min(setup.max_iterations.saturating_add(1));
         assert!(capacity <= MAX_FOLDED);
         let nodes = rule.nodes.len();
         Self {
-            slots: (0..capacity)
-                .map(|_| if side == Side::Signal { vectors.signal() } else { vectors.measurement() })
-                .collect(),
+            estimates: (0..=recent.max(1)).map(|_| vectors.full(side)).collect(),
+            differences: (1..capacity).map(|_| vectors.half(side)).collect(),
             stored: 0,
-            recent,
             most_kept,
             period,
-            tolerance: if setup.double { 1e-6 } else { 1e-4 },
+            tolerance: if setup.double { DOUBLE_TOLERANCE } else { SINGLE_TOLERANCE },
             ledgers: (0..setup.columns).map(|_| Ledger::new(&rule, capacity)).collect(),
             folder: Folder::new(nodes, capacity),
             pivots: (0..setup.columns).map(|_| Vec::with_capacity(most_kept)).collect(),
@@ -82,18 +88,23 @@ impl History {
         }
     }
 
+    /// The most vectors in a ledger.
     pub fn capacity(&self) -> usize {
-        self.slots.len()
+        self.differences.len() + 1
     }
 
-    /// The stored vectors, oldest first.
-    pub fn stored(&self) -> &[Vector] {
-        &self.slots[..self.stored]
+    /// The newest estimates, oldest first. Those before the first are zero.
+    pub fn recent(&self) -> &[Vector] {
+        &self.estimates[..self.estimates.len() - 1]
     }
 
-    /// Where the next estimate is to be written.
+    pub fn newest(&self) -> Vector {
+        self.estimates[self.estimates.len() - 2]
+    }
+
+    /// Where the next estimate is to be written. Until then it holds the estimate before the recent ones.
     pub fn vacancy(&self) -> Vector {
-        self.slots[self.stored]
+        self.estimates[self.estimates.len() - 1]
     }
 
     /// Stores what was written to the vacancy, as an estimate of each column's `x_variance`.
@@ -101,8 +112,18 @@ impl History {
         for (at, column) in batch.active() {
             self.ledgers[at].push(column.x_variance + column.noise.variance);
         }
+        let previous = self.newest();
+        self.estimates.rotate_left(1);
         self.stored += 1;
-        self.slots[self.stored - 1]
+        self.revise(batch, previous);
+        self.newest()
+    }
+
+    /// Follows a change to the newest estimate, given the one before it.
+    pub fn revise(&self, batch: &mut Batch<'_>, previous: Vector) {
+        if let Some(last) = self.stored.checked_sub(2) {
+            batch.mix(self.differences[last], [previous, self.newest()], |_, _| [1.0, -1.0]);
+        }
     }
 
     /// Mirrors a step of u in a column's ledger.
@@ -122,11 +143,10 @@ impl History {
             return None;
         }
         let rule = &self.rule;
-        let (stored, folded) = (self.stored, self.stored - self.recent);
-        let stride = self.most_kept * self.slots.len();
+        let (folded, stride) = (self.stored - 1, self.most_kept * self.capacity());
         let mut kept = 1;
         for (at, column) in batch.active() {
-            let limits = (folded, self.most_kept, self.tolerance);
+            let limits = (self.most_kept, self.tolerance);
             let choice = &mut self.choices[at * stride..][..stride];
             self.folder.choose((&self.ledgers[at], rule, future(column)), limits, &mut self.pivots[at], choice);
             kept = kept.max(self.pivots[at].len());
@@ -134,20 +154,19 @@ impl History {
         self.matrices.clear();
         self.matrices.extend(self.choices.chunks_exact(stride).flat_map(|choice| &choice[..kept * folded]));
         for (at, _) in batch.active() {
-            self.ledgers[at].fold(folded, kept, &self.pivots[at], &self.matrices[at * kept * folded..]);
+            self.ledgers[at].fold(kept, &self.pivots[at]);
         }
-        batch.backend.fold(&self.slots[..folded], kept, &self.matrices);
-        self.slots[kept..stored].rotate_left(folded - kept);
-        self.stored = stored - folded + kept;
-        Some(Fold { stored, folded, kept, matrices: &self.matrices })
+        batch.backend.fold(&self.differences[..folded], kept, &self.matrices);
+        self.stored = kept + 1;
+        Some(Fold { folded, kept, matrices: &self.matrices })
     }
 
     /// output ← (Aᴴu + Σ p_i x_i)/ε, given Aᴴu. On the measurements' side it is (Σ q_i z_i − u)/Σ q_i, given u.
     pub fn orthogonalise(&mut self, batch: &mut Batch<'_>, back_projection: Vector, output: Vector) {
         let (rule, sign) = (&self.rule, if output.side == Side::Signal { 1.0 } else { -1.0 });
         self.terms.clear();
-        self.terms.extend(&self.slots[..self.stored]);
-        self.terms.push(back_projection);
+        self.terms.extend(&self.differences[..self.stored - 1]);
+        self.terms.extend([self.newest(), back_projection]);
         batch.combine(output, &self.terms, |at, _, weights| {
             let epsilon = self.ledgers[at].weights(rule, weights);
             weights[self.stored] = sign;

@@ -213,12 +213,19 @@ impl MemoryAmp {
         let (paused, shares) = (batch.pause(|at| !self.catch_up.is_on(at)), &mut self.variances);
         batch.read(ticket, |at, column, distance| shares[at] = self.catch_up.relax(at, column, distance[0]));
         batch.mix(next, [next, x], |at, _| [shares[at], 1.0 - shares[at]]);
+        if self.looks_ahead {
+            self.history.revise(batch, x);
+        }
         batch.resume(paused);
         Ok(())
     }
 }
 
 impl Iteration for MemoryAmp {
+    fn reads_last_r(&self) -> bool {
+        self.windows.may_repeat_r()
+    }
+
     fn step(&mut self, batch: &mut Batch<'_>, prior: &mut PriorEnd<'_>) -> Result<()> {
         if batch.iteration == 0 {
             start_from_power_of_y(batch);
@@ -227,7 +234,7 @@ impl Iteration for MemoryAmp {
         if batch.iteration == 0 || !self.looks_ahead {
             self.take_linear_step(batch)?;
         }
-        let (spectrum, x) = (batch.shared.spectrum, *self.history.stored().last().expect("x_t has been stored"));
+        let (spectrum, x) = (batch.shared.spectrum, self.history.newest());
         self.form_r(batch, prior, x)?;
         self.history.fold_if_due(batch, batch.iteration + 1, |column| self.descent.likely_step(spectrum, column));
 

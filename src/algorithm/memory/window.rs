@@ -41,6 +41,11 @@ impl Windows {
         self.outputs[self.outputs.len() - 1]
     }
 
+    /// Whether the paper's back-off can apply.
+    pub fn may_repeat_r(&self) -> bool {
+        self.reference == Reference::Own
+    }
+
     /// Gives up the oldest h, and returns where the next is to be written.
     pub fn make_room(&mut self) -> Vector {
         self.outputs.rotate_left(1);

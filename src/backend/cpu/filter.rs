@@ -18,11 +18,8 @@ pub(super) fn filter<T: Real>(
     let outcome = active_columns(&mut block, &store.active).try_for_each(|(column, output)| {
         let (input, variance) = (store.column(request.input, column), request.variances[column]);
         match request.filter {
-            &Filter::Patches(canvas, grouping) => {
-                let patches = match patches {
-                    Some(patches) => patches,
-                    None => patches.insert(PatchDenoiser::new(canvas)?),
-                };
+            &Filter::Patches(_, grouping) => {
+                let patches = patches.as_mut().expect("the allocation named the picture denoiser");
                 patches.denoise(workers, grouping, (input, variance.sqrt()), output);
             }
             Filter::Caller(filter) => {

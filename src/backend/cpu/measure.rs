@@ -2,9 +2,8 @@
 
 use super::real::Real;
 use super::simd::{Pack, vectorize};
-use super::store::{Store, active_columns};
-use super::workers::{Load, RUN, Sums, Workers, add_to};
-use crate::backend::{MAX_MEASURES, Measure};
+use super::workers::RUN;
+use crate::backend::{MAX_MEASURES, Measure, Vector};
 use pulp::Simd;
 
 /// Terms in a running sum of the vectors' precision, which then joins a total in f64.
@@ -17,35 +16,17 @@ pub(super) fn partial_sums(reals: usize) -> usize {
     reals.div_ceil(RUN) * MAX_MEASURES
 }
 
-pub(super) fn measure<T: Real>(
-    store: &Store<T>,
-    workers: &mut Workers<T>,
-    inverse_scales: &[T],
-    measures: &[Measure],
-    sums: Sums,
-) {
-    let Some(side) = measures.first().map(|measure| measure.side()) else { return };
-    let (width, reals) = (measures.len(), store.reals(side));
-    let partial = &mut sums.partial[..store.active.len() * reals.div_ceil(RUN) * width];
-    let tasks = active_columns(partial, &store.active).flat_map(|(column, shares)| {
-        shares.chunks_mut(width).enumerate().map(move |(at, shares)| (column, at * RUN, shares))
-    });
-    workers.run(Load::of(store.active_reals(side) * (width + 1)), tasks, |(column, start, shares), _| {
-        let range = start..reals.min(start + RUN);
-        let run = |vector| &store.column(vector, column)[range.clone()];
-        for (&measure, share) in measures.iter().zip(shares) {
-            *share = match measure {
-                Measure::Dot(a, b) => sum::<T, Product, 2>([run(a), run(b)]),
-                Measure::Magnitude(a) => run(a).iter().map(|value| value.wide().abs()).sum(),
-                Measure::UnscaledDistance(a, b) if !inverse_scales.is_empty() => {
-                    sum::<T, SquaredGap, 3>([run(a), run(b), &inverse_scales[range.clone()]])
-                }
-                Measure::Distance(a, b) | Measure::UnscaledDistance(a, b) => sum::<T, SquaredGap, 2>([run(a), run(b)]),
-            };
-        }
-    });
-    for (column, shares) in active_columns(partial, &store.active) {
-        shares.chunks(width).for_each(|shares| add_to(&mut sums.totals[column * width..], shares));
+/// A measure's sum over one run of entries, given each vector's part of it and that of 1/d, if there are scales.
+pub(super) fn of_run<'a, T: Real>(
+    measure: Measure,
+    run: impl Fn(Vector) -> &'a [T],
+    inverse_scales: Option<&[T]>,
+) -> f64 {
+    match (measure, inverse_scales) {
+        (Measure::Dot(a, b), _) => sum::<T, Product, 2>([run(a), run(b)]),
+        (Measure::Magnitude(a), _) => run(a).iter().map(|value| value.wide().abs()).sum(),
+        (Measure::UnscaledDistance(a, b), Some(scales)) => sum::<T, SquaredGap, 3>([run(a), run(b), scales]),
+        (Measure::Distance(a, b) | Measure::UnscaledDistance(a, b), _) => sum::<T, SquaredGap, 2>([run(a), run(b)]),
     }
 }
 

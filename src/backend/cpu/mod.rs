@@ -1,13 +1,15 @@
 //! The CPU back end.
 //!
 //! Each operation cuts its work into tasks whose bounds depend on the problem alone, and sums their results in task
-//! order, so the number of threads changes no bit. Operations run at once; only sums and failures wait for a fetch.
+//! order, so the number of threads changes no bit. Combinations wait for the next operation of another kind, and sums and
+//! failures for a fetch. All else runs at once.
 
 mod buffer;
 mod combine;
 mod denoise;
 mod filter;
 mod fold;
+mod half;
 mod measure;
 mod observe;
 mod operator;
@@ -17,10 +19,12 @@ mod resolve;
 mod shuffle;
 mod simd;
 mod store;
+mod sweep;
 #[cfg(test)]
 mod tests;
 mod workers;
 
+use super::pending::Pending;
 use super::{
     Allocation, Backend, Denoise, Filtering, Layout, MAX_MEASURES, MAX_PENDING, Measure, NO_ROTATION, Observe, Side,
     Ticket, Vector,
@@ -28,12 +32,12 @@ use super::{
 use crate::error::{Error, Result};
 use crate::memory::reserve_check;
 use buffer::Buffer;
-use combine::Combination;
 use denoise::Denoiser;
 use operator::{Batch, Operator, Update};
 use picture::PatchDenoiser;
 use real::Real;
 use store::Store;
+use sweep::Sweep;
 use workers::Workers;
 
 /// Builds a back end with f64 or f32 vectors, which runs on the rayon pool that it is called from.
@@ -52,8 +56,9 @@ struct Cpu<T: Real> {
     operator: Operator<T>,
     rotation: Option<Operator<T>>,
     denoiser: Denoiser,
-    /// Made at its first use.
     patches: Option<PatchDenoiser>,
+    /// For each side.
+    pending: [Pending; 2],
     eigenvalues: Vec<T>,
     /// 1/d for each real of a signal, or empty if there are no scales.
     inverse_scales: Vec<T>,
@@ -73,6 +78,7 @@ impl<T: Real> Cpu<T> {
             rotation: layout.rotation.as_ref().map(Operator::new).transpose()?,
             denoiser: Denoiser::new(layout),
             patches: None,
+            pending: Default::default(),
             eigenvalues: real::narrowed(layout.eigenvalues.as_deref().unwrap_or_default()),
             inverse_scales: scales.flatten().map(|scale| T::of(scale.recip())).collect(),
             partial_sums: Vec::new(),
@@ -95,7 +101,8 @@ impl<T: Real> Cpu<T> {
     fn bytes(&self, allocation: Allocation, columns: usize) -> u128 {
         let shared: usize = self.operators().map(|operator| operator.needs(columns).shared).sum();
         let scratch = self.worker_scratch(allocation, columns) + shared;
-        (self.store.reals_for(allocation) * columns as u128 + scratch as u128) * size_of::<T>() as u128
+        let patches = allocation.patches.map_or(0, |(canvas, _)| PatchDenoiser::bytes(canvas));
+        (self.store.reals_for(allocation) * columns as u128 + scratch as u128) * size_of::<T>() as u128 + patches
     }
 
     /// Makes room for `width` sums per column, all zero.
@@ -103,6 +110,31 @@ impl<T: Real> Cpu<T> {
         let offset = self.sums.len();
         self.sums.resize(offset + width * self.store.active.len(), 0.0);
         Ticket { offset, width }
+    }
+
+    /// One pass over a side, for its waiting combinations and then these measures.
+    fn sweep(&mut self, side: Side, measures: &[Measure]) -> Ticket {
+        let ticket = self.issue_ticket(measures.len());
+        let sums = workers::Sums { partial: &mut self.partial_sums, totals: &mut self.sums[ticket.offset..] };
+        let (combinations, inverse_scales) = (&self.pending[side as usize], &self.inverse_scales[..]);
+        if !(combinations.is_empty() && measures.is_empty()) {
+            Sweep { side, combinations, measures, inverse_scales }.run(&mut self.store, &mut self.workers, sums);
+        }
+        self.pending[side as usize].clear();
+        ticket
+    }
+
+    /// Runs all the waiting combinations.
+    fn settle(&mut self) {
+        self.sweep(Side::Signal, &[]);
+        self.sweep(Side::Measurement, &[]);
+    }
+
+    fn queue_combination(&mut self, output: Vector, terms: &[Vector], weights: impl Iterator<Item = f64>) {
+        if self.pending[output.side as usize].is_full() {
+            self.sweep(output.side, &[]);
+        }
+        self.pending[output.side as usize].push(output, terms, weights);
     }
 
     /// Keeps the first failure for the next wait.
@@ -163,9 +195,12 @@ impl<T: Real> Backend for Cpu<T> {
 
     fn allocate(&mut self, allocation: Allocation, columns: usize) -> Result<()> {
         // Freed first, so that the check counts their memory as available.
+        self.patches = None;
         self.store.keep_only(Allocation::default());
+        self.pending = [(); 2].map(|()| Pending::new(columns));
         reserve_check(self.bytes(allocation, columns), "solving this problem")?;
         self.store.allocate(allocation, columns);
+        self.patches = allocation.patches.map(|(canvas, _)| PatchDenoiser::new(canvas));
         self.workers.reserve(self.worker_scratch(allocation, columns));
         self.operator.allocate(columns);
         self.rotation.iter_mut().for_each(|rotation| rotation.allocate(columns));
@@ -179,10 +214,13 @@ impl<T: Real> Backend for Cpu<T> {
     }
 
     fn keep_only(&mut self, allocation: Allocation) {
+        self.settle();
+        self.patches.take_if(|_| allocation.patches.is_none());
         self.store.keep_only(allocation);
     }
 
     fn upload(&mut self, vector: Vector, values: &[f64]) {
+        self.settle();
         let mut block = self.store.take(vector);
         assert_eq!(values.len(), block.len());
         let reals = self.store.reals(vector.side);
@@ -193,37 +231,43 @@ impl<T: Real> Backend for Cpu<T> {
     }
 
     fn download(&mut self, vector: Vector) -> Result<Vec<f64>> {
+        self.settle();
         self.report()?;
         Ok(self.store.block(vector).iter().map(|value| value.wide()).collect())
     }
 
     fn set_active(&mut self, active: &[bool]) {
+        self.settle();
         self.store.active.copy_from_slice(active);
     }
 
     fn forward(&mut self, pairs: &[(Vector, Vector)]) {
+        self.settle();
         let outcome = forward(&mut self.operator, &mut self.store, &mut self.workers, pairs);
         self.record(outcome);
     }
 
     fn adjoint(&mut self, measurement: Vector, signal: Vector) {
+        self.settle();
         let outcome = adjoint(&mut self.operator, &mut self.store, &mut self.workers, measurement, signal);
         self.record(outcome);
     }
 
     fn rotate(&mut self, pairs: &[(Vector, Vector)]) {
+        self.settle();
         let outcome = forward(self.rotation.as_mut().expect(NO_ROTATION), &mut self.store, &mut self.workers, pairs);
         self.record(outcome);
     }
 
     fn rotate_back(&mut self, input: Vector, output: Vector) {
+        self.settle();
         let rotation = self.rotation.as_mut().expect(NO_ROTATION);
         let outcome = adjoint(rotation, &mut self.store, &mut self.workers, input, output);
         self.record(outcome);
     }
 
     fn combine(&mut self, output: Vector, terms: &[Vector], weights: &[f64]) {
-        combine::combine(&mut self.store, &mut self.workers, output, Combination { terms, weights, skipped: 0 });
+        self.queue_combination(output, terms, weights.iter().copied());
     }
 
     fn round_trip(&mut self, input: Vector, measurement: Vector, terms: &[Vector], weights: &[f64], output: Vector) {
@@ -232,7 +276,9 @@ impl<T: Real> Backend for Cpu<T> {
             self.combine(measurement, terms, weights);
             return self.adjoint(measurement, output);
         }
-        combine::combine(&mut self.store, &mut self.workers, measurement, Combination { terms, weights, skipped: 1 });
+        let without_product = weights.chunks(terms.len()).flat_map(|weights| &weights[1..]);
+        self.queue_combination(measurement, &terms[1..], without_product.copied());
+        self.settle();
         let (mut middle, mut result) = (self.store.take(measurement), self.store.take(output));
         let update = Update { measurement: &mut middle, weight: &|column| weights[column * terms.len()] };
         let input = (input != output).then(|| self.store.block(input));
@@ -243,29 +289,32 @@ impl<T: Real> Backend for Cpu<T> {
     }
 
     fn fold(&mut self, vectors: &[Vector], kept: usize, matrices: &[f64]) {
+        self.settle();
         fold::fold(&mut self.store, &mut self.workers, vectors, kept, matrices);
     }
 
     fn resolve(&mut self, output: Vector, input: Vector, coefficients: &[f64]) {
+        self.settle();
         resolve::resolve(&mut self.store, &mut self.workers, &self.eigenvalues, output, input, coefficients);
     }
 
     fn measure(&mut self, measures: &[Measure]) -> Ticket {
-        let ticket = self.issue_ticket(measures.len());
-        let sums = workers::Sums { partial: &mut self.partial_sums, totals: &mut self.sums[ticket.offset..] };
-        measure::measure(&self.store, &mut self.workers, &self.inverse_scales, measures, sums);
-        ticket
+        self.sweep(measures.first().map_or(Side::Signal, |measure| measure.side()), measures)
     }
 
     fn denoise(&mut self, request: &Denoise<'_>) -> Ticket {
+        self.settle();
         let ticket = self.issue_ticket(self.denoiser.ticket_width(request));
         let sums = workers::Sums { partial: &mut self.partial_sums, totals: &mut self.sums[ticket.offset..] };
         let outcome = self.denoiser.denoise(&mut self.store, &mut self.workers, &self.inverse_scales, request, sums);
         self.record(outcome);
+        let weights = self.denoiser.extrinsic_weights(request, &self.sums[ticket.offset..]);
+        self.pending[Side::Signal as usize].push(request.extrinsic, &[request.estimate, request.input], weights);
         ticket
     }
 
     fn filter(&mut self, request: &Filtering<'_>) {
+        self.settle();
         if self.failure.is_none() {
             let outcome = filter::filter(&mut self.store, &mut self.workers, &mut self.patches, request);
             self.record(outcome);
@@ -273,6 +322,7 @@ impl<T: Real> Backend for Cpu<T> {
     }
 
     fn observe(&mut self, request: &Observe<'_>) -> Ticket {
+        self.settle();
         let ticket = self.issue_ticket(crate::likelihood::channel::sums::LEN);
         let sums = workers::Sums { partial: &mut self.partial_sums, totals: &mut self.sums[ticket.offset..] };
         observe::observe(&mut self.store, &mut self.workers, request, sums);
@@ -280,6 +330,7 @@ impl<T: Real> Backend for Cpu<T> {
     }
 
     fn fetch(&mut self, fetched: &mut Vec<f64>) -> Result<()> {
+        self.settle();
         fetched.clear();
         fetched.append(&mut self.sums);
         self.report()

@@ -1,5 +1,6 @@
 //! The two precisions.
 
+use super::half::{Bfloat16, Half};
 use super::simd::Lanewise;
 use crate::operator::dense::{Entries, Shared};
 use num_complex::Complex;
@@ -9,6 +10,9 @@ use std::ops::{AddAssign, MulAssign};
 pub(super) trait Real: Lanewise + rustfft::FftNum + Default + PartialOrd + AddAssign + MulAssign {
     const ZERO: Self;
     const ONE: Self;
+
+    /// What a vector of half width holds.
+    type Half: Half<Self>;
 
     /// The nearest value.
     fn of(value: f64) -> Self;
@@ -23,10 +27,12 @@ pub(super) trait Real: Lanewise + rustfft::FftNum + Default + PartialOrd + AddAs
 }
 
 macro_rules! implement_real {
-    ($real:ty, $real_entries:ident, $complex_entries:ident) => {
+    ($real:ty, $half:ty, $real_entries:ident, $complex_entries:ident) => {
         impl Real for $real {
             const ZERO: Self = 0.0;
             const ONE: Self = 1.0;
+
+            type Half = $half;
 
             #[inline(always)]
             fn of(value: f64) -> Self {
@@ -49,8 +55,8 @@ macro_rules! implement_real {
     };
 }
 
-implement_real!(f32, F32, C32);
-implement_real!(f64, F64, C64);
+implement_real!(f32, Bfloat16, F32, C32);
+implement_real!(f64, f32, F64, C64);
 
 pub(super) fn narrowed<T: Real>(values: &[f64]) -> Vec<T> {
     values.iter().map(|&value| T::of(value)).collect()

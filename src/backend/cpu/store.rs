@@ -6,10 +6,18 @@ use crate::backend::{Allocation, Side, Vector};
 use crate::memory::pages::{LONG_BLOCK, release_freed};
 
 pub(super) struct Store<T> {
-    /// By side, then by index. Each block holds its columns in turn.
-    blocks: [Vec<Buffer<T>>; 2],
+    /// By side, then by width, then by index. Each block holds its columns in turn. One of half width holds two reals
+    /// in each T, and its columns are padded to a whole T.
+    blocks: [[Vec<Buffer<T>>; 2]; 2],
     reals: [usize; 2],
     pub active: Vec<bool>,
+}
+
+const SIDES: [Side; 2] = [Side::Signal, Side::Measurement];
+
+/// The Ts that hold so many reals.
+pub(super) fn room(reals: usize, is_half: bool) -> usize {
+    if is_half { reals.div_ceil(2) } else { reals }
 }
 
 impl<T: Real> Store<T> {
@@ -18,18 +26,20 @@ impl<T: Real> Store<T> {
     }
 
     pub fn allocate(&mut self, allocation: Allocation, columns: usize) {
-        let block = |side: Side, rank| Buffer::staggered(self.reals(side) * columns, rank);
-        self.blocks = [
-            (0..allocation.signals).map(|index| block(Side::Signal, index)).collect(),
-            (0..allocation.measurements).map(|index| block(Side::Measurement, index)).collect(),
-        ];
+        self.blocks = SIDES.map(|side| {
+            let [full, half] = allocation.counts(side);
+            [(false, 0..full), (true, full..full + half)].map(|(is_half, ranks)| {
+                ranks.map(|rank| Buffer::staggered(room(self.reals(side), is_half) * columns, rank)).collect()
+            })
+        });
         self.active = vec![true; columns];
     }
 
     /// Frees all but the first vectors of each side. The room of long ones goes back to the system.
     pub fn keep_only(&mut self, allocation: Allocation) {
-        self.blocks[Side::Signal as usize].truncate(allocation.signals);
-        self.blocks[Side::Measurement as usize].truncate(allocation.measurements);
+        for (side, widths) in SIDES.into_iter().zip(&mut self.blocks) {
+            widths.iter_mut().zip(allocation.counts(side)).for_each(|(blocks, count)| blocks.truncate(count));
+        }
         if self.reals(Side::Signal) * size_of::<T>() >= LONG_BLOCK {
             release_freed();
         }
@@ -40,10 +50,13 @@ impl<T: Real> Store<T> {
         self.reals[side as usize]
     }
 
-    /// In one column of all the vectors.
+    /// The Ts in one column of all the vectors.
     pub fn reals_for(&self, allocation: Allocation) -> u128 {
-        let counts = [allocation.signals, allocation.measurements];
-        counts.into_iter().zip(self.reals).map(|(count, reals)| count as u128 * reals as u128).sum()
+        let of_side = |side: Side| {
+            let ([full, half], reals) = (allocation.counts(side), self.reals(side));
+            full as u128 * reals as u128 + half as u128 * room(reals, true) as u128
+        };
+        SIDES.into_iter().map(of_side).sum()
     }
 
     /// In the active columns of one vector.
@@ -52,21 +65,21 @@ impl<T: Real> Store<T> {
     }
 
     pub fn block(&self, vector: Vector) -> &[T] {
-        &self.blocks[vector.side as usize][vector.index]
+        &self.blocks[vector.side as usize][usize::from(vector.is_half)][vector.index]
     }
 
     pub fn column(&self, vector: Vector, column: usize) -> &[T] {
-        let reals = self.reals(vector.side);
-        &self.block(vector)[column * reals..][..reals]
+        let len = room(self.reals(vector.side), vector.is_half);
+        &self.block(vector)[column * len..][..len]
     }
 
     /// Moves a block out, to be written while others are read, until [`Self::restore`].
     pub fn take(&mut self, vector: Vector) -> Buffer<T> {
-        std::mem::take(&mut self.blocks[vector.side as usize][vector.index])
+        std::mem::take(&mut self.blocks[vector.side as usize][usize::from(vector.is_half)][vector.index])
     }
 
     pub fn restore(&mut self, vector: Vector, block: Buffer<T>) {
-        self.blocks[vector.side as usize][vector.index] = block;
+        self.blocks[vector.side as usize][usize::from(vector.is_half)][vector.index] = block;
     }
 }
 
@@ -80,17 +93,6 @@ pub(super) fn active_columns<'a, T>(
     active: &'a [bool],
 ) -> impl Iterator<Item = (usize, &'a mut [T])> {
     block.chunks_mut((block.len() / active.len().max(1)).max(1)).enumerate().filter(|(column, _)| active[*column])
-}
-
-/// The active columns of a block in runs of at most `len`, as (column, place in the column, run).
-pub(super) fn active_runs<'a, T>(
-    block: &'a mut [T],
-    active: &'a [bool],
-    len: usize,
-) -> impl Iterator<Item = (usize, usize, &'a mut [T])> {
-    active_columns(block, active).flat_map(move |(column, values)| {
-        values.chunks_mut(len).enumerate().map(move |(at, run)| (column, at * len, run))
-    })
 }
 
 /// Splits the first `len` values off each slice, or as many as it has.

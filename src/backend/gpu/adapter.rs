@@ -18,6 +18,8 @@ pub struct Adapter {
     pub kind: String,
     /// Whether it runs on the CPU, where the CPU back end is much faster.
     pub software: bool,
+    /// Its driver's name and version, as far as the API tells.
+    pub driver: String,
 }
 
 impl Adapter {
@@ -29,6 +31,7 @@ impl Adapter {
             other => other.to_str(),
         };
         Self {
+            driver: format!("{} {}", info.driver, info.driver_info).trim().into(),
             name: info.name,
             api: api.into(),
             kind: rank_and_kind(info.device_type).1.into(),

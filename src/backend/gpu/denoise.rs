@@ -1,10 +1,10 @@
 //! Denoising: one dispatch for the estimate, one for the extrinsic output, and one more to learn.
 
 use super::command::{Dispatch, FULL_GRID, float, words};
-use super::measure;
 use super::queue::Queue;
 use super::shader::{Prior, Shader, THREADS};
 use super::store::{Banks, stride};
+use super::sweep::summing_groups;
 use super::workspace::Workspace;
 use crate::backend::{Denoise, Layout, MAX_DIVERGENCE, Ticket, sums};
 use crate::error::Result;
@@ -142,7 +142,7 @@ impl Workspace {
             reads: &[Some(&self.sums.buffer)],
             writes: banks.bound(),
             // Each workgroup reads every tile's sums, so their number must not keep growing with the tiles'.
-            groups: measure::groups(shelf.space).min(2 * FULL_GRID),
+            groups: summing_groups(shelf.space).min(2 * FULL_GRID),
             layers: active.len(),
             cost: 3 * shelf.space.reals(),
         });

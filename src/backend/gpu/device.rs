@@ -2,12 +2,12 @@
 
 use super::adapter::Adapter;
 use super::pipeline::Pipeline;
-use super::shader::Shader;
+use super::shader::{Shader, Source};
 use super::{drivers, limits};
 use crate::error::{Error, Result};
 use crate::memory::{human_size, reserve_check};
 use std::any::Any;
-use std::collections::HashMap;
+use std::collections::hash_map::{Entry, HashMap};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
@@ -28,7 +28,8 @@ struct Shared {
     binding_words: usize,
     /// Why the device can no longer be trusted.
     loss: Arc<OnceLock<String>>,
-    pipelines: Mutex<HashMap<Shader, Pipeline>>,
+    /// Each kernel that has been asked for, or why the driver's compiler refused it.
+    pipelines: Mutex<HashMap<Shader, std::result::Result<Pipeline, String>>>,
     buffers_created: AtomicUsize,
 }
 
@@ -154,13 +155,36 @@ impl Gpu {
     /// Compiles a kernel, the first time that it is asked for.
     pub(super) fn pipeline(&self, shader: Shader) -> Result<Pipeline> {
         let mut pipelines = self.0.pipelines.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some(pipeline) = pipelines.get(&shader) {
-            return Ok(pipeline.clone());
-        }
-        let pipeline = self.guard(|device, _| Ok(Pipeline::compile(device, shader)))?;
-        pipelines.insert(shader, pipeline.clone());
-        Ok(pipeline)
+        let compiled = match pipelines.entry(shader) {
+            Entry::Occupied(known) => known.into_mut(),
+            Entry::Vacant(place) => place.insert(self.compile(shader, shader.source())?),
+        };
+        compiled.clone().map_err(Error::Device)
     }
+
+    /// The inner error is the compiler's refusal, which leaves the device sound.
+    fn compile(&self, shader: Shader, source: Source) -> Result<std::result::Result<Pipeline, String>> {
+        match self.guard(|device, _| Ok(Pipeline::compile(device, shader, source))) {
+            Err(error) if self.is_sound() => Ok(Err(format!(
+                "the shader compiler of {} refused the kernel {shader:?}: {}",
+                self.adapter().label(),
+                first_complaint(&error.to_string())
+            ))),
+            outcome => outcome.map(Ok),
+        }
+    }
+
+    pub fn has_refused_a_kernel(&self) -> bool {
+        self.0.pipelines.lock().unwrap_or_else(PoisonError::into_inner).values().any(|kernel| kernel.is_err())
+    }
+}
+
+/// The start of a compiler's first error. It may have written pages, and FXC's begin with warnings.
+pub(super) fn first_complaint(output: &str) -> String {
+    const LONGEST: usize = 160;
+    let start = ["error X", "error: ", "Caused by: "].into_iter().find_map(|mark| output.find(mark)).unwrap_or(0);
+    let complaint = &output[start..];
+    complaint.char_indices().nth(LONGEST).map_or(complaint.into(), |(end, _)| format!("{}…", &complaint[..end]))
 }
 
 impl Drop for Gpu {
@@ -204,6 +228,14 @@ impl Gpu {
         }
         let gpu = drivers::best_adapter().and_then(|adapter| Self::new(adapter, limits));
         Some(gpu.unwrap_or_else(|error| panic!("{error}; or set MAMP_SKIP_GPU=1 to skip the GPU tests")))
+    }
+
+    /// Has the compiler refuse the kernel that every solve ends an iteration with, by spoiling its text.
+    pub fn spoil_a_kernel(&self) {
+        let shader = Shader::Measure { banks: 1 };
+        let source = Source { text: shader.source().text.replace("fn addend", "fn"), ..shader.source() };
+        let refusal = self.compile(shader, source).unwrap();
+        self.0.pipelines.lock().unwrap().insert(shader, refusal);
     }
 
     /// Loses the device, as a driver reset would.

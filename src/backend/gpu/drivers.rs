@@ -34,6 +34,16 @@ pub fn adapters() -> Vec<Adapter> {
     slots().unwrap_or_default().iter().map(|slot| slot.description.clone()).collect()
 }
 
+/// Those that match `name`, or all, with one standing for cards that cannot be told apart. It is an error if none does.
+#[cfg(feature = "cli")]
+pub(crate) fn matching_adapters(name: Option<&str>) -> Result<Vec<Adapter>> {
+    let (all, mut found) = (adapters(), Vec::<Adapter>::new());
+    for place in candidates(&all, name, true)? {
+        found.extend(found.iter().all(|other| other.label() != all[place].label()).then(|| all[place].clone()));
+    }
+    Ok(found)
+}
+
 /// The best hardware adapter. Where the system shows that there is none, no driver is started to look for one.
 pub(crate) fn best_hardware() -> Option<Adapter> {
     may_have_hardware().then(|| adapters().into_iter().find(|adapter| !adapter.software))?
@@ -84,6 +94,12 @@ pub(crate) fn open_best(name: Option<&str>, allow_software: bool) -> Result<Open
     let places = candidates(&adapters(), name, allow_software)?;
     let (gpu, refusals) = first_success(places.into_iter().map(|place| slots[place].device()))?;
     Ok(Opened { gpu, refusals })
+}
+
+/// The best adapter that opens and whose compiler has refused no kernel.
+pub(crate) fn open_next(allow_software: bool) -> Option<Gpu> {
+    let (slots, places) = (slots().ok()?, candidates(&adapters(), None, allow_software).ok()?);
+    places.into_iter().filter_map(|place| slots[place].device().ok()).find(|gpu| !gpu.has_refused_a_kernel())
 }
 
 /// The first attempt that succeeds with the failures before it, or else all the failures as one error.

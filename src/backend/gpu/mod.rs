@@ -1,14 +1,12 @@
 //! The GPU back end, on wgpu. Vectors are f32 and stay on the device; `docs/gpu.md` describes the design.
 
 mod adapter;
-mod combine;
 mod command;
 mod denoise;
 mod device;
 mod drivers;
 mod fold;
 mod limits;
-mod measure;
 mod needs;
 mod observe;
 mod picture;
@@ -19,6 +17,7 @@ mod resolve;
 mod shader;
 mod store;
 mod sums;
+mod sweep;
 #[cfg(test)]
 mod tests;
 mod workspace;
@@ -26,16 +25,18 @@ mod workspace;
 pub use adapter::Adapter;
 pub(crate) use device::Gpu;
 pub use drivers::adapters;
-pub(crate) use drivers::{Opened, best_hardware, has_opened_device, is_inherited, open_best};
+#[cfg(feature = "cli")]
+pub(crate) use drivers::matching_adapters;
+pub(crate) use drivers::{Opened, best_hardware, has_opened_device, is_inherited, open_best, open_next};
 
+use super::pending::Pending;
 use super::{
-    Allocation, Backend, Denoise, Filtering, GpuTraffic, Layout, Measure, NO_ROTATION, Observe, Ticket, Vector,
+    Allocation, Backend, Denoise, Filtering, GpuTraffic, Layout, Measure, NO_ROTATION, Observe, Side, Ticket, Vector,
 };
 use crate::error::{Error, Result, invalid};
 use crate::prior::filter::Filter;
 use denoise::Tiles;
 use needs::Needs;
-use picture::PatchDenoiser;
 use product::Operator;
 use queue::Queue;
 use wgpu::Buffer;
@@ -51,8 +52,8 @@ pub(crate) struct GpuBackend {
     scales: Option<Buffer>,
     /// `None` until an allocation succeeds. Operations then do nothing, and waits fail.
     workspace: Option<Workspace>,
-    /// Made at its first use.
-    patches: Option<PatchDenoiser>,
+    /// For each side.
+    pending: [Pending; 2],
     /// Whether a custom denoiser was asked for since the allocation.
     declined: bool,
 }
@@ -83,14 +84,31 @@ impl GpuBackend {
             eigenvalues,
             scales,
             workspace: None,
-            patches: None,
+            pending: Default::default(),
             declined: false,
         })
     }
 
     fn needs(&self, allocation: Allocation) -> Needs {
-        let needs = Needs::new(&self.operator, &self.tiles, allocation);
+        let needs = Needs::new(self.queue.gpu(), &self.operator, &self.tiles, allocation);
         self.rotation.as_ref().map_or(needs, |rotation| needs.with_product(rotation))
+    }
+
+    /// Queues a side's waiting combinations, and then these measures.
+    fn sweep(&mut self, side: Side, measures: &[Measure]) -> Ticket {
+        let (combinations, scales) = (&mut self.pending[side as usize], self.scales.as_ref());
+        let ticket = match &mut self.workspace {
+            Some(workspace) => workspace.sweep(&mut self.queue, (side, combinations), measures, scales),
+            None => VOID_TICKET,
+        };
+        combinations.clear();
+        ticket
+    }
+
+    /// Queues all the waiting combinations.
+    fn settle(&mut self) {
+        self.sweep(Side::Signal, &[]);
+        self.sweep(Side::Measurement, &[]);
     }
 
     /// The workspace, if results from it can be trusted.
@@ -116,7 +134,7 @@ impl Backend for GpuBackend {
     fn allocate(&mut self, allocation: Allocation, columns: usize) -> Result<()> {
         let (gpu, needs) = (self.queue.gpu().clone(), self.needs(allocation));
         let reusable = self.workspace.take().filter(|workspace| workspace.capacity_for(allocation) >= Some(columns));
-        self.declined = false;
+        (self.declined, self.pending) = (false, Default::default());
         self.queue.restart(needs.scalars(columns), needs.readback(columns))?;
         self.queue.set_active(0..columns);
         self.workspace = Some(match reusable {
@@ -128,7 +146,7 @@ impl Backend for GpuBackend {
             }
             None => {
                 needs.check(&gpu, columns)?;
-                Workspace::new(&gpu, &needs, columns)
+                Workspace::new(&mut self.queue, &needs, columns)
                     .map_err(|error| device::needing(&error, needs.total(&gpu, columns), "the solve"))?
             }
         });
@@ -136,57 +154,67 @@ impl Backend for GpuBackend {
     }
 
     fn upload(&mut self, vector: Vector, values: &[f64]) {
+        self.settle();
         if let Some(workspace) = &self.workspace {
             workspace.store.upload(&mut self.queue, vector, values);
         }
     }
 
     fn download(&mut self, vector: Vector) -> Result<Vec<f64>> {
+        self.settle();
         let (workspace, queue) = self.ready()?;
         workspace.store.download(queue, vector, workspace.columns)
     }
 
     fn set_active(&mut self, active: &[bool]) {
+        self.settle();
         self.queue.set_active((0..active.len()).filter(|&column| active[column]));
     }
 
     fn forward(&mut self, pairs: &[(Vector, Vector)]) {
+        self.settle();
         if let Some(workspace) = &self.workspace {
             self.operator.forward.run(&mut self.queue, workspace, pairs);
         }
     }
 
     fn adjoint(&mut self, measurement: Vector, signal: Vector) {
+        self.settle();
         if let Some(workspace) = &self.workspace {
             self.operator.adjoint.run(&mut self.queue, workspace, &[(measurement, signal)]);
         }
     }
 
     fn rotate(&mut self, pairs: &[(Vector, Vector)]) {
+        self.settle();
         if let Some(workspace) = &self.workspace {
             self.rotation.as_ref().expect(NO_ROTATION).forward.run(&mut self.queue, workspace, pairs);
         }
     }
 
     fn rotate_back(&mut self, input: Vector, output: Vector) {
+        self.settle();
         if let Some(workspace) = &self.workspace {
             self.rotation.as_ref().expect(NO_ROTATION).adjoint.run(&mut self.queue, workspace, &[(input, output)]);
         }
     }
 
     fn combine(&mut self, output: Vector, terms: &[Vector], weights: &[f64]) {
-        if let Some(workspace) = &self.workspace {
-            workspace.combine(&mut self.queue, output, terms, weights);
+        if self.pending[output.side as usize].is_full() {
+            self.sweep(output.side, &[]);
         }
+        self.pending[output.side as usize].push(output, terms, weights.iter().copied());
     }
 
     fn fold(&mut self, vectors: &[Vector], kept: usize, matrices: &[f64]) {
+        self.settle();
         if let Some(workspace) = &self.workspace {
             workspace.fold(&mut self.queue, vectors, kept, matrices);
         }
     }
 
     fn resolve(&mut self, output: Vector, input: Vector, coefficients: &[f64]) {
+        self.settle();
         let eigenvalues = self.eigenvalues.as_ref().expect("only a layout with eigenvalues is resolved");
         if let Some(workspace) = &self.workspace {
             workspace.resolve(&mut self.queue, eigenvalues, output, input, coefficients);
@@ -194,11 +222,11 @@ impl Backend for GpuBackend {
     }
 
     fn measure(&mut self, measures: &[Measure]) -> Ticket {
-        let Some(workspace) = &mut self.workspace else { return VOID_TICKET };
-        workspace.measure(&mut self.queue, self.scales.as_ref(), measures)
+        self.sweep(measures.first().map_or(Side::Signal, |measure| measure.side()), measures)
     }
 
     fn denoise(&mut self, request: &Denoise<'_>) -> Ticket {
+        self.settle();
         let family = denoise::family(&request.models[0]);
         self.declined |= family.is_none();
         let (Some(workspace), Some(family)) = (&mut self.workspace, family) else { return VOID_TICKET };
@@ -206,21 +234,20 @@ impl Backend for GpuBackend {
     }
 
     fn filter(&mut self, request: &Filtering<'_>) {
-        let &Filter::Patches(canvas, grouping) = request.filter else { return self.declined = true };
-        if self.patches.is_none() {
-            self.patches = PatchDenoiser::new(&mut self.queue, canvas).inspect_err(|error| self.queue.fail(error)).ok();
-        }
-        if let (Some(workspace), Some(patches)) = (&self.workspace, &self.patches) {
-            let ends = [request.input, request.output];
-            patches.denoise(&mut self.queue, &workspace.store.signals, grouping, ends, request.variances);
+        self.settle();
+        self.declined |= !matches!(request.filter, Filter::Patches(..));
+        if let Some(Workspace { store, patches: Some(patches), .. }) = &self.workspace {
+            patches.denoise(&mut self.queue, &store.signals, [request.input, request.output], request.variances);
         }
     }
 
     fn observe(&mut self, request: &Observe<'_>) -> Ticket {
+        self.settle();
         self.workspace.as_mut().map_or(VOID_TICKET, |workspace| workspace.observe(&mut self.queue, request))
     }
 
     fn fetch(&mut self, fetched: &mut Vec<f64>) -> Result<()> {
+        self.settle();
         let (workspace, queue) = self.ready()?;
         workspace.sums.fetch(queue, fetched)
     }

@@ -2,11 +2,12 @@
 
 use super::denoise::Tiles;
 use super::device::Gpu;
+use super::picture::Tiling;
 use super::product::Operator;
 use super::queue::Queue;
-use super::store::stride;
-use super::{combine, measure};
-use crate::backend::{Allocation, MAX_FOLDED, MAX_MEASURES, MAX_PENDING};
+use super::store::{places, stride};
+use super::sweep::{MAX_BANKS, MAX_STEPS, SHARED_SCALARS, summing_groups};
+use crate::backend::{Allocation, MAX_FOLDED, MAX_MEASURES, MAX_PENDING, Side};
 use crate::error::{Error, Result};
 use crate::operator::chain::Space;
 
@@ -25,6 +26,8 @@ pub(super) struct Needs {
     pub allocation: Allocation,
     pub signal: Space,
     pub measurement: Space,
+    /// The picture denoiser's buffers, which the columns share.
+    pub picture: Option<Tiling>,
     scalars: usize,
     sums: usize,
     /// Scratch that every column needs at once.
@@ -35,17 +38,18 @@ pub(super) struct Needs {
 }
 
 impl Needs {
-    pub fn new(operator: &Operator, tiles: &Tiles, allocation: Allocation) -> Self {
+    pub fn new(gpu: &Gpu, operator: &Operator, tiles: &Tiles, allocation: Allocation) -> Self {
         let (signal, measurement) = (operator.signal, operator.measurement);
-        let folded = allocation.signals.max(allocation.measurements).min(MAX_FOLDED);
-        let measures = MAX_MEASURES * measure::groups(signal).max(measure::groups(measurement));
+        let folded = allocation.halves[0].max(allocation.halves[1]).min(MAX_FOLDED);
+        let measures = MAX_MEASURES * summing_groups(signal).max(summing_groups(measurement));
         // Each dispatch's sums may start after up to three words of padding.
         let padding = 3 * (MAX_MEASURES + 2);
         Self {
             allocation,
             signal,
             measurement,
-            scalars: (folded * folded).max(combine::MAX_TERMS).max(tiles.scalars(allocation.components)),
+            picture: allocation.patches.map(|(canvas, grouping)| Tiling::new(canvas, grouping, gpu.binding_words())),
+            scalars: (folded * folded).max(MAX_STEPS).max(tiles.scalars(allocation.components)),
             sums: MAX_PENDING * (measures + tiles.sums(allocation.components) + padding),
             statistics: tiles.scratch(allocation.components),
             between: operator.between(),
@@ -60,7 +64,7 @@ impl Needs {
 
     /// The most scalars in one dispatch.
     pub fn scalars(&self, columns: usize) -> usize {
-        2 * combine::MAX_TERMS + columns * self.scalars
+        SHARED_SCALARS + columns * self.scalars
     }
 
     pub fn sums(&self, columns: usize) -> usize {
@@ -83,11 +87,11 @@ impl Needs {
     }
 
     pub fn total(&self, gpu: &Gpu, columns: usize) -> u128 {
-        let Allocation { signals, measurements, .. } = self.allocation;
-        let vectors = |count: usize, space| count as u128 * stride(space) as u128 * columns as u128;
+        let vectors = |(places, space)| places as u128 * stride(space) as u128 * columns as u128;
         let [first, second] = self.between(gpu, columns);
         let others = [first, second, 2 * self.spare(gpu, columns), 2 * self.scalars(columns), 2 * self.sums(columns)];
-        vectors(signals, self.signal) + vectors(measurements, self.measurement) + others.iter().sum::<usize>() as u128
+        self.shelves().into_iter().map(vectors).sum::<u128>()
+            + others.iter().chain(&self.picture_words()).sum::<usize>() as u128
     }
 
     /// Fails, stating the size needed, if so many columns cannot be held.
@@ -119,17 +123,28 @@ impl Needs {
         columns * stride(self.signal).max(stride(self.measurement))
     }
 
-    fn binds_all_vectors(&self, gpu: &Gpu, columns: usize) -> bool {
-        let room = |space| combine::MAX_BANKS * (gpu.binding_words() / (columns * stride(space)));
-        self.allocation.signals <= room(self.signal) && self.allocation.measurements <= room(self.measurement)
+    /// Each side's places, and what a column of them holds.
+    fn shelves(&self) -> [(usize, Space); 2] {
+        [(Side::Signal, self.signal), (Side::Measurement, self.measurement)]
+            .map(|(side, space)| (places(self.allocation, side), space))
     }
 
-    fn bindings(&self, columns: usize) -> [(usize, &'static str); 4] {
+    fn picture_words(&self) -> [usize; 4] {
+        self.picture.map_or([0; 4], Tiling::buffer_words)
+    }
+
+    fn binds_all_vectors(&self, gpu: &Gpu, columns: usize) -> bool {
+        let room = |space| MAX_BANKS * (gpu.binding_words() / (columns * stride(space)));
+        self.shelves().into_iter().all(|(places, space)| places <= room(space))
+    }
+
+    fn bindings(&self, columns: usize) -> [(usize, &'static str); 5] {
         [
             (self.vector(columns), "a vector"),
             (Queue::room_for(self.scalars(columns), columns), "an operation's list of weights"),
             (self.sums(columns), "the list of partial sums"),
             (columns * self.statistics, "learning the prior"),
+            (self.picture_words().into_iter().fold(0, usize::max), "denoising the picture"),
         ]
     }
 }

@@ -1,10 +1,10 @@
 //! The likelihood's posterior for each measurement, in one dispatch.
 
 use super::command::{Dispatch, float, words};
-use super::measure;
 use super::queue::Queue;
 use super::shader::Shader;
 use super::store::{Banks, stride};
+use super::sweep::summing_groups;
 use super::workspace::Workspace;
 use crate::backend::{Observe, Ticket};
 use crate::likelihood::channel::sums;
@@ -25,7 +25,7 @@ impl Workspace {
         let vectors = [Some(request.belief), Some(request.shift)].into_iter().chain(request.tables.into_array());
         let mut arguments: Vec<u32> =
             vectors.flat_map(|vector| vector.map_or([u32::MAX, 0], |vector| banks.floats(vector))).collect();
-        let groups = measure::groups(shelf.space);
+        let groups = summing_groups(shelf.space);
         let sums = self.sums.reserve(queue, ticket, 0..sums::LEN, groups);
         arguments.extend(words![stride(shelf.space), shelf.space.reals() / channel.parts, channel.parts, sums]);
         let scalars = |&column: &usize| -> [u32; SCALARS] {

@@ -15,8 +15,7 @@ pub(super) struct Pipeline {
 }
 
 impl Pipeline {
-    pub fn compile(device: &wgpu::Device, shader: Shader) -> Self {
-        let Source { text, reads, writes } = shader.source();
+    pub fn compile(device: &wgpu::Device, shader: Shader, Source { text, reads, writes }: Source) -> Self {
         let label = format!("{shader:?}");
         let label = Some(label.as_str());
         let entries: Vec<_> = bindings(reads, writes)

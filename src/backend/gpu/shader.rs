@@ -203,14 +203,16 @@ impl Shader {
         match self {
             Self::Step => Source::new(0, 1, wgsl!("step")),
             Self::Condense => Source::new(1, 1, wgsl!("condense")),
-            Self::Combine { banks } => Source::new(0, 0, wgsl!("combine")).banks(banks, "vec4f"),
+            Self::Combine { banks } => {
+                Source::new(0, 0, wgsl!("common/halves", "sweep/combine", "sweep/alone")).banks(banks, "vec2u")
+            }
             Self::Fold { banks } => {
-                Source::new(0, 0, wgsl!("fold")).size("MAX_FOLDED", MAX_FOLDED).banks(banks, "vec4f")
+                Source::new(0, 0, wgsl!("common/halves", "fold")).size("MAX_FOLDED", MAX_FOLDED).banks(banks, "vec2u")
             }
             Self::Resolve { banks } => Source::new(1, 0, wgsl!("common/entrywise", "resolve")).banks(banks, "vec4f"),
-            Self::Measure { banks } => {
-                Source::new(1, 1, wgsl!("common/entrywise", "common/reduce", "measure")).banks(banks, "vec4f")
-            }
+            Self::Measure { banks } => Source::new(1, 1, wgsl!("common/entrywise", "common/reduce", "common/halves"))
+                .with(wgsl!("sweep/combine", "sweep/measure"))
+                .banks(banks, "vec2u"),
             Self::Estimate { prior, learn, banks } => {
                 Source::new(2, 2, wgsl!("common/reduce", "denoise/estimate", "common/decay", "denoise/merge"))
                     .with(prior.text())

@@ -3,7 +3,7 @@
 use super::command::{Address, float, words};
 use super::device::Gpu;
 use super::queue::Queue;
-use crate::backend::{Side, Vector};
+use crate::backend::{Allocation, Side, Vector};
 use crate::error::Result;
 use crate::operator::chain::Space;
 use wgpu::Buffer;
@@ -13,21 +13,30 @@ pub(super) fn stride(space: Space) -> usize {
     space.reals().next_multiple_of(4)
 }
 
+/// The places that a side's vectors take in its banks. Those of half width come last, two to a place.
+pub(super) fn places(allocation: Allocation, side: Side) -> usize {
+    let [full, half] = allocation.counts(side);
+    full + half.div_ceil(2)
+}
+
 /// The vectors of one side.
 pub(super) struct Shelf {
     pub space: Space,
-    /// The floats in a vector.
+    /// The floats in a place, and the place of the first vector of half width.
     block: usize,
+    first_half: usize,
     per_bank: usize,
     banks: Vec<Buffer>,
 }
 
 impl Shelf {
-    pub fn new(gpu: &Gpu, space: Space, vectors: usize, columns: usize) -> Result<Self> {
-        let block = stride(space) * columns;
+    pub fn new(gpu: &Gpu, space: Space, (allocation, side): (Allocation, Side), columns: usize) -> Result<Self> {
+        let (block, places, first_half) =
+            (stride(space) * columns, places(allocation, side), allocation.counts(side)[0]);
         let per_bank = (gpu.binding_words() / block).max(1);
-        let bank = |first: usize| gpu.storage(per_bank.min(vectors - first) * block, "a bank of vectors");
-        Ok(Self { space, block, per_bank, banks: (0..vectors).step_by(per_bank).map(bank).collect::<Result<_>>()? })
+        let bank = |first: usize| gpu.storage(per_bank.min(places - first) * block, "a bank of vectors");
+        let banks = (0..places).step_by(per_bank).map(bank).collect::<Result<_>>()?;
+        Ok(Self { space, block, first_half, per_bank, banks })
     }
 
     /// The chunks in a column.
@@ -36,8 +45,12 @@ impl Shelf {
     }
 
     pub fn address(&self, vector: Vector, column: usize) -> Address<'_> {
-        let start = vector.index % self.per_bank * self.block + column * stride(self.space);
-        (&self.banks[vector.index / self.per_bank], start)
+        let offset = column * stride(self.space);
+        let (place, offset) = match vector.is_half {
+            true => (self.first_half + vector.index / 2, (vector.index % 2 * self.block + offset) / 2),
+            false => (vector.index, offset),
+        };
+        (&self.banks[place / self.per_bank], place % self.per_bank * self.block + offset)
     }
 }
 
@@ -102,22 +115,30 @@ impl<'a> Banks<'a> {
         Self { shelf, limit, bound: Vec::with_capacity(limit) }
     }
 
-    /// Binds a vector's bank if there is room, and returns that binding and the vector's start in floats.
-    pub fn try_floats(&mut self, vector: Vector) -> Option<[u32; 2]> {
-        let (bank, start) = self.shelf.address(vector, 0);
-        if !self.bound.contains(&Some(bank)) && self.bound.len() < self.limit {
-            self.bound.push(Some(bank));
+    /// How many would be bound with these vectors' banks too.
+    pub fn count_with(&self, vectors: impl Iterator<Item = Vector>) -> usize {
+        let mut bound = self.bound.clone();
+        for bank in vectors.map(|vector| Some(self.shelf.address(vector, 0).0)) {
+            bound.extend((!bound.contains(&bank)).then_some(bank));
         }
-        self.bound.iter().position(|&bound| bound == Some(bank)).map(|binding| words![binding, start])
+        bound.len()
     }
 
-    /// As [`Self::try_floats`], with the start in chunks.
-    pub fn try_chunks(&mut self, vector: Vector) -> Option<[u32; 2]> {
-        self.try_floats(vector).map(|[binding, start]| [binding, start / 4])
-    }
-
+    /// Binds a vector's bank, and returns that binding and the vector's start in floats.
     pub fn floats(&mut self, vector: Vector) -> [u32; 2] {
-        self.try_floats(vector).expect("the kernel has a bank for each of its vectors")
+        let (bank, start) = self.shelf.address(vector, 0);
+        let binding = self.bound.iter().position(|&bound| bound == Some(bank)).unwrap_or_else(|| {
+            self.bound.push(Some(bank));
+            self.bound.len() - 1
+        });
+        assert!(binding < self.limit, "the kernel has a bank for each of its vectors");
+        words![binding, start]
+    }
+
+    /// With the start in pairs of words, each of which holds a chunk of half width.
+    pub fn pairs(&mut self, vector: Vector) -> [u32; 2] {
+        let [binding, start] = self.floats(vector);
+        [binding, start / 2]
     }
 
     pub fn chunks(&mut self, vector: Vector) -> [u32; 2] {

@@ -1,11 +1,12 @@
 //! The buffers that a solve's loop needs on the device, created before it starts.
 
-use super::device::Gpu;
 use super::needs::Needs;
+use super::picture::PatchDenoiser;
 use super::product::Scratch;
+use super::queue::Queue;
 use super::store::{Shelf, Store};
 use super::sums::Sums;
-use crate::backend::Allocation;
+use crate::backend::{Allocation, Side};
 use crate::error::Result;
 
 pub(super) struct Workspace {
@@ -16,14 +17,15 @@ pub(super) struct Workspace {
     pub store: Store,
     pub scratch: Scratch,
     pub sums: Sums,
+    pub patches: Option<PatchDenoiser>,
 }
 
 impl Workspace {
-    pub fn new(gpu: &Gpu, needs: &Needs, columns: usize) -> Result<Self> {
-        let allocation = needs.allocation;
+    pub fn new(queue: &mut Queue, needs: &Needs, columns: usize) -> Result<Self> {
+        let (gpu, allocation) = (&queue.gpu().clone(), needs.allocation);
         let store = Store {
-            signals: Shelf::new(gpu, needs.signal, allocation.signals, columns)?,
-            measurements: Shelf::new(gpu, needs.measurement, allocation.measurements, columns)?,
+            signals: Shelf::new(gpu, needs.signal, (allocation, Side::Signal), columns)?,
+            measurements: Shelf::new(gpu, needs.measurement, (allocation, Side::Measurement), columns)?,
         };
         Ok(Self {
             allocation,
@@ -31,6 +33,7 @@ impl Workspace {
             columns,
             scratch: Scratch::new(gpu, needs.between(gpu, columns), needs.spare(gpu, columns))?,
             sums: Sums::new(gpu, needs.sums(columns))?,
+            patches: needs.picture.map(|tiling| PatchDenoiser::new(queue, tiling)).transpose()?,
             store,
         })
     }

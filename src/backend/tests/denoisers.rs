@@ -158,7 +158,7 @@ impl Trial {
     fn new(subject: Subject, layout: Layout, family: Family, variances: &[f64]) -> Option<Self> {
         let (columns, bands) = (variances.len(), layout.bands.len() - 1);
         let models: Vec<_> = (0..columns * bands).map(|at| family((at % 5) as f64 / 4.0)).collect();
-        let allocation = Allocation { signals: 3, measurements: 1, components: components(&models[0]) };
+        let allocation = Allocation { components: components(&models[0]), ..Allocation::of(3, 1) };
         let mut rig = Rig::with(subject, &layout, allocation, columns)?;
         let draw = |(column, models)| draw_column(&mut rig.random, &layout, models, variances[column], column % 2 == 1);
         let inputs = models.chunks(bands).enumerate().map(draw).collect();

@@ -30,6 +30,16 @@ impl Precision {
         }
     }
 
+    /// The nearest value of half width, with ties to the even one.
+    fn halved(self, value: f64) -> f64 {
+        let digits = match self {
+            Self::Single => 8,
+            Self::Double => 24,
+        };
+        let step = 2f64.powi(value.abs().log2().floor().max(-900.0) as i32 + 1 - digits);
+        (value / step).round_ties_even() * step
+    }
+
     /// The error allowed in a value, relative to the size of what went into it. In double precision it is set by
     /// the rounding of the naive sums themselves.
     fn tolerance(self) -> f64 {
@@ -61,6 +71,7 @@ macro_rules! conformance {
             operators::dense_matrices,
             operators::sparse_matrices,
             operators::long_rows_and_columns,
+            operators::tiled_matrices,
             operators::wavelets,
             operators::compositions,
             operators::products_of_many_columns,
@@ -68,6 +79,8 @@ macro_rules! conformance {
             operators::round_trips,
             vectors::allocation_zeroes_and_activates,
             vectors::combinations,
+            vectors::combinations_share_a_pass,
+            vectors::halves_round_to_the_nearest,
             vectors::folds,
             vectors::resolvents,
             vectors::measures,

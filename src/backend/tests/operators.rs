@@ -144,6 +144,16 @@ pub(crate) fn long_rows_and_columns(subject: Subject) {
     }
 }
 
+/// Up to the 65536 entries of a 256×256 block on either side, which is more steps than lavapipe lets one loop take.
+pub(crate) fn tiled_matrices(subject: Subject) {
+    let mut random = Random::new(7);
+    for (shape, runs, parts) in [((5, 9), 70, 2), ((70, 4097), 3, 1), ((3, 65536), 2, 1), ((65536, 2), 1, 2)] {
+        let bound = (shape.0.max(shape.1) as f32).sqrt().recip();
+        let Stage::Dense { matrix, .. } = random.dense(shape, Element::F64, -bound..bound) else { unreachable!() };
+        check_chain(subject, &chain(runs * shape.1, parts, [Stage::Tiled(matrix)]), 2, &format!("tiled {shape:?}"));
+    }
+}
+
 pub(crate) fn wavelets(subject: Subject) {
     let cases = [
         ((1, 1), 1),

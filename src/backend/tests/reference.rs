@@ -59,7 +59,15 @@ fn apply(stage: &Stage, direction: Direction, input: &[Complex64], len: usize) -
             (0..len).for_each(|at| add_entry(at % columns * rows + at / columns, at, Complex64::ONE));
         }
         Stage::Promote | Stage::RealPart => return input.to_vec(),
-        Stage::Filter(_) | Stage::Tiled(_) | Stage::Sense(_) | Stage::Stack(_) => {
+        Stage::Tiled(matrix) => {
+            let runs = (input.len() + len) / (matrix.rows + matrix.columns);
+            for (run, row) in (0..runs).flat_map(|run| (0..matrix.rows).map(move |row| (run, row))) {
+                matrix.visit_row(row, |column, entry| {
+                    add_entry(run * matrix.rows + row, run * matrix.columns + column, entry)
+                });
+            }
+        }
+        Stage::Filter(_) | Stage::Sense(_) | Stage::Stack(_) => {
             unreachable!("these are tested through the operators that use them")
         }
         Stage::Dense { matrix, scale } => {

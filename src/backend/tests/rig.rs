@@ -6,11 +6,15 @@ use crate::backend::{Allocation, Backend, Layout, Side, Vector};
 use std::ops::Range;
 
 pub(crate) fn signal(index: usize) -> Vector {
-    Vector { side: Side::Signal, index }
+    Vector { side: Side::Signal, index, is_half: false }
 }
 
 pub(crate) fn measurement(index: usize) -> Vector {
-    Vector { side: Side::Measurement, index }
+    Vector { side: Side::Measurement, index, is_half: false }
+}
+
+pub(crate) fn half(index: usize) -> Vector {
+    Vector { is_half: true, ..signal(index) }
 }
 
 pub(crate) struct Rig {
@@ -24,7 +28,7 @@ pub(crate) struct Rig {
 impl Rig {
     /// With `vectors` vectors on each side.
     pub fn new(subject: Subject, layout: &Layout, vectors: usize, columns: usize) -> Option<Self> {
-        Self::with(subject, layout, Allocation { signals: vectors, measurements: vectors, components: 0 }, columns)
+        Self::with(subject, layout, Allocation::of(vectors, vectors), columns)
     }
 
     pub fn with(subject: Subject, layout: &Layout, allocation: Allocation, columns: usize) -> Option<Self> {
@@ -58,11 +62,22 @@ impl Rig {
         self.backend.upload(vector, &vec![f64::NAN; self.reals(vector.side) * self.columns]);
     }
 
+    /// A vector of half width goes through the first of its side, here and in [`Self::read`].
     pub fn write(&mut self, vector: Vector, columns: &[Vec<f64>]) {
+        if vector.is_half {
+            let full = Vector { index: 0, is_half: false, ..vector };
+            self.write(full, columns);
+            return self.backend.combine(vector, &[full], &vec![1.0; self.columns]);
+        }
         self.backend.upload(vector, &columns.concat());
     }
 
     pub fn read(&mut self, vector: Vector) -> Vec<Vec<f64>> {
+        if vector.is_half {
+            let full = Vector { index: 0, is_half: false, ..vector };
+            self.backend.combine(full, &[vector], &vec![1.0; self.columns]);
+            return self.read(full);
+        }
         let (values, reals) = (self.backend.download(vector).unwrap(), self.reals(vector.side));
         assert_eq!(values.len(), reals * self.columns);
         values.chunks(reals).map(<[f64]>::to_vec).collect()

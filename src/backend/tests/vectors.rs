@@ -3,8 +3,8 @@
 //! Most checks run on four columns, of which one holds NaN and one is inactive.
 
 use super::fixtures::{POSITIVE, Random, SIGNED, vector_layout};
-use super::rig::{Rig, assert_close, assert_within, measurement, signal, weighted_sum};
-use super::{SIZES, Subject};
+use super::rig::{Rig, assert_close, assert_within, half, measurement, rms, signal, weighted_sum};
+use super::{Precision, SIZES, Subject};
 use crate::backend::{Allocation, Layout, MAX_FOLDED, MAX_MEASURES, MAX_PENDING, Measure, Vector};
 
 const COLUMNS: usize = 4;
@@ -16,7 +16,7 @@ type Columns = Vec<Vec<f64>>;
 
 /// Runs the checks of `combine`, `fold`, `resolve` and `measure` on signals of these lengths.
 pub(crate) fn vector_operations_at(subject: Subject, lengths: &[usize]) {
-    for check in [check_combine, check_fold, check_resolve, check_measure] {
+    for check in [check_combine, check_shared_pass, check_fold, check_resolve, check_measure] {
         at_lengths(subject, lengths, check);
     }
 }
@@ -58,7 +58,7 @@ fn scalars(rig: &mut Rig, width: usize, range: std::ops::Range<f32>) -> Columns 
 pub(crate) fn allocation_zeroes_and_activates(subject: Subject) {
     let Some(mut backend) = (subject.factory)(&vector_layout(1009, 2)) else { return };
     for (vectors, columns) in [(2, 3), (2, 3), (5, 4), (2, 1)] {
-        let allocation = Allocation { signals: vectors, measurements: vectors + 1, components: 2 };
+        let allocation = Allocation { components: 2, ..Allocation::of(vectors, vectors + 1) };
         assert!(backend.batch_width(allocation).unwrap() >= 1);
         backend.allocate(allocation, columns).unwrap();
         for (side, count, reals) in [(signal as fn(_) -> _, vectors, 2018), (measurement, vectors + 1, 1346)] {
@@ -104,6 +104,62 @@ fn check_combine(subject: Subject, layout: Layout) {
     }
 }
 
+pub(crate) fn combinations_share_a_pass(subject: Subject) {
+    at_lengths(subject, &SIZES, check_shared_pass);
+}
+
+/// A chain of combinations in which each may read what those before it wrote, and a measure of the last.
+fn check_shared_pass(subject: Subject, layout: Layout) {
+    const VECTORS: usize = 44;
+    let Some(mut rig) = Rig::new(subject, &layout, VECTORS, COLUMNS) else { return };
+    let vectors: Vec<_> = (0..VECTORS).map(signal).collect();
+    let used = if layout.chain.signal.len > 5000 { 6 } else { VECTORS };
+    let mut values = prepare(&mut rig, &vectors[..used]);
+    let mut outputs = vec![0];
+    for step in 0..19 {
+        let mut terms: Vec<_> = (0..1 + step % 4).map(|_| rig.random.below(used)).collect();
+        terms.push(outputs[step]);
+        let (output, weights) = (rig.random.below(used), scalars(&mut rig, terms.len(), -0.5..0.5));
+        rig.backend.combine(signal(output), &terms.iter().copied().map(signal).collect::<Vec<_>>(), &weights.concat());
+        for column in SOUND {
+            values[output][column] = weighted_sum(terms.iter().map(|&term| &values[term][column]), &weights[column]);
+        }
+        outputs.push(output);
+    }
+    let measure = Measure::Dot(signal(outputs[19]), signal(outputs[19]));
+    let (ticket, fetched) = (rig.backend.measure(&[measure]), rig.fetch());
+    for &output in &outputs {
+        let (actual, what) = (rig.read(signal(output)), format!("a shared pass on {:?}", layout.chain.signal));
+        assert!(actual[INACTIVE] == values[output][INACTIVE], "{what}: an inactive column changed");
+        for column in SOUND {
+            assert_close(subject, &actual[column], &values[output][column], &what);
+            if output == outputs[19] {
+                check_sum(subject, &layout, measure, |_| &actual[column], ticket.column(&fetched, column)[0]);
+            }
+        }
+    }
+}
+
+/// Over the whole range, with no scale, and at ties.
+pub(crate) fn halves_round_to_the_nearest(subject: Subject) {
+    for len in [7, 1009, 20_001] {
+        let allocation = Allocation { halves: [3, 0], ..Allocation::of(1, 1) };
+        let Some(mut rig) = Rig::with(subject, &vector_layout(len, 1), allocation, 3) else { return };
+        let mut columns = rig.fill(signal(0));
+        for (at, value) in columns.iter_mut().flatten().enumerate() {
+            *value *= 2f64.powi(at as i32 % 160 - 80);
+        }
+        columns[1][..5].copy_from_slice(&[0.0, 257.0, 259.0, -257.0, 511.5]);
+        if subject.precision == Precision::Double {
+            columns[2].iter_mut().for_each(|value| *value /= 3.0);
+        }
+        rig.write(half(1), &columns);
+        let expected: Vec<_> = columns.concat().into_iter().map(|value| subject.precision.halved(value)).collect();
+        assert!(rig.read(half(1)).concat() == expected, "{len} values");
+        assert!([0, 2].iter().all(|&other| rig.read(half(other)).concat() == vec![0.0; 3 * len]));
+    }
+}
+
 pub(crate) fn folds(subject: Subject) {
     at_lengths(subject, &SIZES, check_fold);
 }
@@ -111,14 +167,16 @@ pub(crate) fn folds(subject: Subject) {
 fn check_fold(subject: Subject, layout: Layout) {
     let shapes: &[_] = match layout.chain.signal.len {
         ..=1009 => &[(1, 1), (3, 3), (26, 14), (MAX_FOLDED, 33), (MAX_FOLDED, MAX_FOLDED)],
-        1010..=5000 => &[(26, 14)],
+        1010..=5000 => &[(26, 14), (MAX_FOLDED, 3)],
         _ => &[(5, 3)],
     };
+    let halved = |value| subject.precision.halved(value);
     for &(count, kept) in shapes {
-        let allocation = Allocation { signals: count, measurements: 1, components: 0 };
+        let allocation = Allocation { halves: [count, 0], ..Allocation::of(1, 1) };
         let Some(mut rig) = Rig::with(subject, &layout, allocation, COLUMNS) else { return };
-        let vectors: Vec<_> = (0..count).rev().map(signal).collect();
+        let vectors: Vec<_> = (0..count).rev().map(half).collect();
         let mut values = prepare(&mut rig, &vectors);
+        values.iter_mut().flatten().flatten().for_each(|value| *value = halved(*value));
         let mut matrices = scalars(&mut rig, kept * count, SIGNED);
         // Column 0 keeps each vector and adds the dropped ones to it, but for the last, which holds NaN.
         for (at, weight) in matrices[0].iter_mut().enumerate() {
@@ -130,6 +188,7 @@ fn check_fold(subject: Subject, layout: Layout) {
         spoil_first_column(&mut rig, vectors[count - 1], &mut values[count - 1]);
         matrices[3].iter_mut().skip(1).step_by(5).for_each(|weight| *weight = 0.0);
         rig.backend.fold(&vectors, kept, &matrices.concat());
+        rig.backend.set_active(&[true; COLUMNS]);
         for (row, &vector) in vectors.iter().enumerate().take(kept) {
             let actual = rig.read(vector);
             let what = format!("row {row} of folding {count} to {kept} on {:?}", layout.chain.signal);
@@ -137,7 +196,12 @@ fn check_fold(subject: Subject, layout: Layout) {
             for column in SOUND {
                 let weights = &matrices[column][row * count..][..count];
                 let expected = weighted_sum(values.iter().map(|term| &term[column]), weights);
-                assert_close(subject, &actual[column], &expected, &what);
+                // The sum may be off by the usual error before it is rounded.
+                let slack = subject.precision.tolerance() * rms(&expected).max(0.5);
+                for (&actual, expected) in actual[column].iter().zip(expected) {
+                    let range = halved(expected - slack)..=halved(expected + slack);
+                    assert!(range.contains(&actual), "{what}: got {actual:e}, expected {range:?}");
+                }
             }
         }
     }

@@ -7,7 +7,7 @@ use super::attempt::attempt;
 use super::options::Backend;
 use super::session::{GpuSlot, Session};
 use super::strategy::{Strategy, Task};
-use crate::backend::gpu::{self, Opened};
+use crate::backend::gpu::{self, Gpu, Opened};
 use crate::error::{Error, Result};
 use crate::prepare::plan::Device;
 use forecast::{Ready, Speeds, Work};
@@ -26,16 +26,22 @@ pub(super) fn attempt_on_best_device(
     if !(is_required || is_allowed) {
         return attempt(session, strategy, tasks, on_cpu);
     }
-    let clock = Instant::now();
     forget_lost_gpu(session);
-    let takes_gpu = if is_required { open(session).map(|()| true) } else { open_if_quicker(session, tasks.len()) };
-    session.setup_seconds += clock.elapsed().as_secs_f64();
-    let outcome = match takes_gpu {
-        Ok(false) => return attempt(session, strategy, tasks, on_cpu),
-        Ok(true) => attempt(session, strategy, tasks, Device::Gpu),
-        Err(error) => Err(error),
+    let cause = loop {
+        let clock = Instant::now();
+        let takes_gpu = if is_required { open(session).map(|()| true) } else { open_if_quicker(session, tasks.len()) };
+        session.setup_seconds += clock.elapsed().as_secs_f64();
+        let outcome = match takes_gpu {
+            Ok(false) => return attempt(session, strategy, tasks, on_cpu),
+            Ok(true) => attempt(session, strategy, tasks, Device::Gpu),
+            Err(error) => Err(error),
+        };
+        let Err(Error::Device(cause)) = outcome else { return outcome };
+        let Some(next) = successor(session) else { break cause };
+        session.warnings.push(format!("{cause}; {} was opened", next.adapter().label()));
+        *session.gpu = GpuSlot::Open(next);
+        session.plan.forget_gpu();
     };
-    let Err(Error::Device(cause)) = outcome else { return outcome };
     *session.gpu = GpuSlot::Unavailable;
     session.plan.forget_gpu();
     if is_required {
@@ -43,6 +49,13 @@ pub(super) fn attempt_on_best_device(
     }
     session.warnings.push(format!("the GPU could not be used, so the CPU was: {cause}"));
     attempt(session, strategy, tasks, on_cpu)
+}
+
+/// The adapter to try after one whose compiler has refused a kernel, unless the caller named that one.
+fn successor(session: &Session<'_, '_>) -> Option<Gpu> {
+    let has_refused = matches!(&*session.gpu, GpuSlot::Open(gpu) if gpu.has_refused_a_kernel());
+    (has_refused && session.options.adapter.is_none())
+        .then(|| gpu::open_next(session.options.backend == Backend::Gpu))?
 }
 
 /// A device that was lost since the last attempt, as when a laptop sleeps, is opened anew.

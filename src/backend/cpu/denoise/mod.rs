@@ -1,4 +1,4 @@
-//! Denoising: a pass for the posterior and its sums, then a pass for φ, which needs one of those sums.
+//! Denoising: a pass for the posterior and its sums. φ needs one of those sums, so it is a combination that follows.
 
 mod custom;
 mod laplace;
@@ -8,10 +8,9 @@ mod tile;
 mod truncated;
 mod two_components;
 
-use super::combine::weighted_sum;
 use super::real::Real;
-use super::store::{Store, active_columns, active_runs, split_each};
-use super::workers::{Load, RUN, Sums, Workers, add_to};
+use super::store::{Store, active_columns, split_each};
+use super::workers::{Load, Sums, Workers, add_to};
 use crate::backend::{Denoise, Layout, Side, divergence, sums};
 use crate::error::Result;
 use crate::operator::chain::Space;
@@ -89,18 +88,20 @@ impl Denoiser {
             Ok(())
         };
         store.restore(request.estimate, estimate);
-
-        let mut extrinsic = store.take(request.extrinsic);
-        let load = Load::of(3 * store.active_reals(Side::Signal));
-        workers.run(load, active_runs(&mut extrinsic, &store.active, RUN), |(column, start, run), _| {
-            let variance = totals[column * width + sums::VARIANCE] / self.space.reals() as f64;
-            let alpha = divergence(variance, request.variances[column]);
-            let terms = [(request.estimate, 1.0), (request.input, -alpha)]
-                .map(|(term, weight)| (&store.column(term, column)[start..], T::of(weight / (1.0 - alpha))));
-            weighted_sum(run, T::ZERO, terms.into_iter());
-        });
-        store.restore(request.extrinsic, extrinsic);
         outcome
+    }
+
+    /// The weights of x̂ and r in φ, for each column in turn, given a denoising's sums.
+    pub fn extrinsic_weights<'a>(
+        &self,
+        request: &Denoise<'a>,
+        totals: &'a [f64],
+    ) -> impl Iterator<Item = f64> + use<'a> {
+        let reals = self.space.reals() as f64;
+        totals.chunks(self.ticket_width(request)).zip(request.variances).flat_map(move |(totals, &variance)| {
+            let alpha = divergence(totals[sums::VARIANCE] / reals, variance);
+            [1.0 / (1.0 - alpha), -alpha / (1.0 - alpha)]
+        })
     }
 
     /// For a whole column under one band's model.

@@ -2,7 +2,7 @@
 
 use super::{mixture, two_components};
 use crate::backend::cpu::real::Real;
-use crate::backend::cpu::simd::{Pack, vectorize};
+use crate::backend::cpu::simd::{Pack, prefetch, vectorize};
 use crate::backend::cpu::workers::add_to;
 use crate::backend::sums;
 use crate::prior::family::with_laws;
@@ -64,6 +64,11 @@ impl<T: Real> Job<'_, T> {
         for offset in (0..len).step_by(TILE) {
             let count = TILE.min(len - offset);
             let inputs = starts.map(|start| &self.input[start + offset..][..count]);
+            // These arrive while this tile's posteriors are computed.
+            for (start, estimate) in starts.iter().zip(&estimates) {
+                prefetch(&estimate[offset..][..count]);
+                prefetch(self.input.get(start + offset + TILE..start + offset + 2 * TILE).unwrap_or_default());
+            }
             tile.load(inputs, scaled.then(|| &self.inverse_scales[starts[0] + offset..][..count]));
             match (&pair, self.model) {
                 (Some(pair), _) => pair.posteriors(&mut tile, statistics),

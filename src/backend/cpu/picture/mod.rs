@@ -12,8 +12,6 @@ use super::real::Real;
 use super::simd::vectorize;
 use super::workers::{Load, Workers};
 use crate::backend::patches::{Canvas, Grouping, Rule, STEP, Stage};
-use crate::error::Result;
-use crate::memory::reserve_check;
 use matching::Group;
 use std::ops::Range;
 
@@ -48,15 +46,14 @@ pub(super) struct PatchDenoiser {
 }
 
 impl PatchDenoiser {
-    pub fn new(canvas: Canvas) -> Result<Self> {
-        reserve_check(Self::bytes(canvas), "denoising this picture")?;
+    pub fn new(canvas: Canvas) -> Self {
         let planes = || vec![0.0; canvas.planes() * canvas.area()];
         let groups = vec![Group::default(); canvas.references().iter().product()];
         let weights = vec![0.0; canvas.area()];
-        Ok(Self { canvas, noisy: planes(), pilot: planes(), noise: planes(), weights, groups })
+        Self { canvas, noisy: planes(), pilot: planes(), noise: planes(), weights, groups }
     }
 
-    fn bytes(canvas: Canvas) -> u128 {
+    pub fn bytes(canvas: Canvas) -> u128 {
         let groups: usize = canvas.references().iter().product();
         ((3 * canvas.planes() + 1) * canvas.area() * size_of::<f32>() + groups * size_of::<Group>()) as u128
     }

@@ -89,7 +89,7 @@ fn a_custom_denoiser_agrees_with_the_same_prior_built_in() {
     let built_in =
         Model::Mixture { components: vec![Component { weight: 1.0, mean: [1.0; 2], variance: 2.0 }], joint: false };
     let [custom, built_in] = [custom, built_in].map(|model| {
-        let allocation = Allocation { signals: 3, measurements: 0, components: 1 };
+        let allocation = Allocation { components: 1, ..Allocation::of(3, 0) };
         let mut rig = Rig::with(SUBJECTS[1], &layout, allocation, 2).unwrap();
         let [input, estimate, extrinsic] = [0, 1, 2].map(signal);
         rig.fill(input);

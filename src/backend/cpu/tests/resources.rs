@@ -6,12 +6,12 @@ use crate::backend::tests::denoisers::{joint_triple, laplace, spike_and_slab};
 use crate::backend::tests::fixtures::{
     DB4, Element, POSITIVE, Random, SIGNED, chain, layout, plain, vector_layout, wavelet,
 };
-use crate::backend::tests::rig::{Rig, measurement, signal};
+use crate::backend::tests::rig::{Rig, half, measurement, signal};
 use crate::backend::{Allocation, Denoise, Layout, MAX_MEASURES, MAX_PENDING, Measure};
 use crate::operator::chain::{Kernel, Stage};
 use crate::prior::model::Model;
 
-const ALLOCATION: Allocation = Allocation { signals: 4, measurements: 3, components: 3 };
+const ALLOCATION: Allocation = Allocation { components: 3, halves: [4, 0], ..Allocation::of(4, 3) };
 
 /// Every operation, on a problem large enough for its work to be shared among threads.
 struct Workout {
@@ -61,7 +61,10 @@ impl Workout {
         backend.combine(v, &[u, v], scalars(2));
         backend.adjoint(v, b);
         backend.round_trip(a, u, &[w, u, v], scalars(3), a);
-        backend.fold(&[a, b, estimate, extrinsic], 2, scalars(8));
+        let halves = [0, 1, 2, 3].map(half);
+        halves.into_iter().zip([a, b, a, b]).for_each(|(half, full)| backend.combine(half, &[full], scalars(1)));
+        backend.fold(&halves, 2, scalars(8));
+        backend.combine(a, &[a, halves[0], halves[1]], scalars(3));
         for _ in 0..MAX_PENDING {
             let (variances, models) = (scalars(1), &self.models);
             backend.denoise(&Denoise { input: a, estimate, extrinsic, variances, models, learn: true });

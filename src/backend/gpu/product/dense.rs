@@ -1,11 +1,11 @@
 //! Dense products. One row-major copy of the matrix, in blocks of whole rows, serves both directions.
 
-use super::Factor;
 use super::step::{Launch, Step, Tiling};
+use super::{Factor, segments};
 use crate::backend::gpu::command::{FULL_GRID, float, words};
 use crate::backend::gpu::device::needing;
 use crate::backend::gpu::queue::{Queue, len};
-use crate::backend::gpu::shader::{Shader, THREADS};
+use crate::backend::gpu::shader::Shader;
 use crate::error::Result;
 use crate::operator::dense::DenseMatrix;
 use std::ops::{Range, RangeInclusive};
@@ -13,8 +13,6 @@ use wgpu::Buffer;
 
 /// Blocks stay within 128 MiB even where a binding can be larger, which keeps each dispatch short.
 pub(super) const MAX_BLOCK_WORDS: usize = 1 << 25;
-/// The segments that one thread adds.
-const FAN_IN: usize = 64;
 /// The inputs in a segment, for the product and for its adjoint. The most bounds the loop of a thread, and the fewest
 /// still gives each thread a few terms.
 const SEGMENT_LENS: [RangeInclusive<usize>; 2] = [512..=8192, 64..=1024];
@@ -104,15 +102,5 @@ fn steps(matrix: &DenseMatrix, blocks: &[Block], parts: usize, adjoint: bool) ->
     };
     let launches = blocks.iter().map(launch).collect();
 
-    let mut segments = block_inputs.div_ceil(segment_len);
-    let reals = parts * output_len;
-    let mut steps = vec![Step::new(segments * reals, launches)];
-    while segments > 1 {
-        let (arguments, cost) = (words![reals, segments, FAN_IN], segments * reals);
-        segments = segments.div_ceil(FAN_IN);
-        let groups = (segments * reals).div_ceil(THREADS);
-        let launch = Launch::new(Shader::Segments, groups, cost, &arguments, Vec::new());
-        steps.push(Step::new(segments * reals, vec![launch]));
-    }
-    steps
+    segments::summed(launches, block_inputs.div_ceil(segment_len), parts * output_len)
 }

@@ -3,6 +3,7 @@
 mod dense;
 mod filter;
 mod gather;
+mod segments;
 mod sparse;
 mod stack;
 mod step;

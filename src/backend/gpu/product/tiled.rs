@@ -1,7 +1,7 @@
 //! One real matrix applied to each run of a column.
 
-use super::Factor;
-use super::step::{Launch, Step};
+use super::step::Launch;
+use super::{Factor, segments};
 use crate::backend::gpu::command::{float, words};
 use crate::backend::gpu::queue::Queue;
 use crate::backend::gpu::shader::Shader;
@@ -11,6 +11,8 @@ use crate::operator::dense::DenseMatrix;
 
 /// The runs, and the outputs of each, that a workgroup computes. `SQUARE` in the shader.
 const SQUARE: usize = 64;
+/// The most inputs that a thread sums. It takes about as many loop steps, of which lavapipe allows 65535.
+const SEGMENT_LEN: usize = 4096;
 
 pub(super) fn plan(queue: &mut Queue, matrix: &DenseMatrix, space: Space) -> Result<Factor> {
     let mut entries = Vec::with_capacity(matrix.rows * matrix.columns);
@@ -20,11 +22,12 @@ pub(super) fn plan(queue: &mut Queue, matrix: &DenseMatrix, space: Space) -> Res
     let table = queue.table(&entries, "the blocks' matrix")?;
     let runs = space.reals() / matrix.columns;
     let steps = |[inputs, outputs]: [usize; 2], [input_stride, output_stride]: [usize; 2]| {
-        let groups = runs.div_ceil(SQUARE) * outputs.div_ceil(SQUARE);
-        let cost = groups * SQUARE * (2 * inputs + SQUARE);
-        let arguments = words![runs, inputs, outputs, input_stride, output_stride];
+        let segments = inputs.div_ceil(SEGMENT_LEN);
+        let groups = segments * runs.div_ceil(SQUARE) * outputs.div_ceil(SQUARE);
+        let cost = groups * SQUARE * (2 * inputs.min(SEGMENT_LEN) + SQUARE);
+        let arguments = words![runs, inputs, outputs, input_stride, output_stride, SEGMENT_LEN];
         let launch = Launch::new(Shader::Tiled, groups, cost, &arguments, vec![Some(table.clone())]);
-        vec![Step::new(runs * outputs, vec![launch])]
+        segments::summed(vec![launch], segments, runs * outputs)
     };
     Ok(Factor {
         forward: steps([matrix.columns, matrix.rows], [1, matrix.columns]),

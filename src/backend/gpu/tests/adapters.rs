@@ -2,13 +2,14 @@
 
 use super::shared_gpu;
 use crate::backend::gpu::adapter::candidates;
+use crate::backend::gpu::device::first_complaint;
 use crate::backend::gpu::drivers::{Slot, best_adapter, first_success};
 use crate::backend::gpu::{Adapter, Gpu, adapters, limits};
 use crate::error::Error;
 use wgpu::Limits;
 
 fn adapter(name: &str, software: bool) -> Adapter {
-    Adapter { name: name.into(), api: "Vulkan".into(), kind: "other".into(), software }
+    Adapter { name: name.into(), api: "Vulkan".into(), kind: "other".into(), software, driver: String::new() }
 }
 
 #[test]
@@ -49,6 +50,14 @@ fn an_adapter_that_does_not_open_gives_way_to_the_next_and_is_reported() {
     let refused = |cause: &str| Err(Error::Device(cause.into()));
     assert_eq!(first_success([refused("a"), Ok(1), Ok(2)].into_iter()).unwrap(), (1, vec!["a".into()]));
     assert_eq!(first_success([refused("a"), refused("b")].into_iter()).unwrap_err().to_string(), "a; b");
+}
+
+#[test]
+fn a_page_of_compiler_output_is_cut_to_its_first_error() {
+    let warnings = "kernel(3,5): warning X4000: use of potentially uninitialized variable ".repeat(40);
+    let output = format!("FXC D3DCompile error (0x80004005): {warnings} kernel(9,5): error X3663: é {warnings}");
+    let complaint = first_complaint(&output);
+    assert!(complaint.starts_with("error X3663: é") && complaint.chars().count() < 200, "{complaint}");
 }
 
 #[test]

@@ -5,7 +5,7 @@ use super::shared_gpu;
 use crate::backend::gpu::shader::Shader;
 use crate::backend::gpu::{Gpu, GpuBackend};
 use crate::backend::tests::fixtures::{Element, Random, SIGNED, chain, layout};
-use crate::backend::tests::rig::{measurement, signal};
+use crate::backend::tests::rig::{half, measurement, signal};
 use crate::backend::{Allocation, Backend};
 use crate::operator::chain::{Chain, Kernel, Stage};
 use std::collections::HashSet;
@@ -13,7 +13,7 @@ use std::collections::HashSet;
 /// The dispatches of a product and of its adjoint. They are counted as they are queued, and never run.
 fn dispatches(gpu: &Gpu, chain: &Chain) -> [u64; 2] {
     let mut backend = GpuBackend::new(gpu, &layout(chain)).unwrap();
-    backend.allocate(Allocation { signals: 1, measurements: 1, components: 0 }, 1).unwrap();
+    backend.allocate(Allocation::of(1, 1), 1).unwrap();
     let start = backend.traffic().dispatches;
     backend.forward(&[(signal(0), measurement(0))]);
     let middle = backend.traffic().dispatches;
@@ -55,13 +55,13 @@ fn an_iteration_is_one_submission_of_few_dispatches_and_bytes() {
     let mut iteration = Iteration::new(gpu, &partial_dct(1 << 20), 1);
     let traffic = iteration.traffic(true, true);
     println!("{traffic:?}");
-    assert_eq!((traffic.dispatches, traffic.submissions, traffic.readbacks), (20, 1, 1));
+    assert_eq!((traffic.dispatches, traffic.submissions, traffic.readbacks), (18, 1, 1));
     assert!(traffic.bytes_up + traffic.bytes_down < 16 << 10, "{traffic:?}");
     assert!(traffic.bytes_down < 4 << 10, "{traffic:?}");
 
     let mut passes = iteration.backend.queue.launched.clone();
     passes.retain(|(shader, _)| !matches!(shader, Shader::Statistics | Shader::Condense));
-    assert!(passes.len() == 17 && passes.iter().all(|&(_, groups)| groups >= 512), "{passes:?}");
+    assert!(passes.len() == 15 && passes.iter().all(|&(_, groups)| groups >= 512), "{passes:?}");
 }
 
 #[test]
@@ -102,8 +102,9 @@ fn the_batch_width_keeps_every_operation_to_one_dispatch() {
     backend.allocate(ALLOCATION, width).unwrap();
     let (all, start) = ((0..ALLOCATION.signals).map(signal).collect::<Vec<_>>(), backend.traffic().dispatches);
     backend.combine(all[0], &all, &vec![1.0; width * all.len()]);
-    backend.fold(&all, 2, &vec![1.0; width * 2 * all.len()]);
-    backend.forward(&[(all[0], measurement(0)), (all[44], measurement(9))]);
+    let halves: Vec<_> = (0..ALLOCATION.halves[0]).map(half).collect();
+    backend.fold(&halves, 2, &vec![1.0; width * 2 * halves.len()]);
+    backend.forward(&[(all[0], measurement(0)), (all[26], measurement(9))]);
     assert_eq!(backend.traffic().dispatches - start, 1 + 1 + 2);
 }
 
@@ -112,7 +113,7 @@ fn traffic_counts_tables_uploads_and_downloads() {
     let Some(gpu) = shared_gpu() else { return };
     let matrix = Random::new(1).dense((100, 1000), Element::F64, SIGNED);
     let mut backend = GpuBackend::new(gpu, &layout(&chain(1000, 1, [matrix]))).unwrap();
-    backend.allocate(Allocation { signals: 1, measurements: 1, components: 0 }, 2).unwrap();
+    backend.allocate(Allocation::of(1, 1), 2).unwrap();
     let before = backend.traffic();
     assert!((400_000..401_000).contains(&before.bytes_up), "{before:?}");
     backend.upload(signal(0), &[1.0; 2000]);

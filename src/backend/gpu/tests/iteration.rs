@@ -3,12 +3,12 @@
 use crate::backend::gpu::{Gpu, GpuBackend};
 use crate::backend::tests::denoisers::spike_and_slab;
 use crate::backend::tests::fixtures::{Random, SIGNED, chain, layout};
-use crate::backend::tests::rig::{measurement, signal};
+use crate::backend::tests::rig::{half, measurement, signal};
 use crate::backend::{Allocation, Backend, Denoise, GpuTraffic, Layout, Measure, Vector};
 use crate::error::Result;
 use crate::operator::chain::Kernel;
 
-pub(super) const ALLOCATION: Allocation = Allocation { signals: 45, measurements: 10, components: 2 };
+pub(super) const ALLOCATION: Allocation = Allocation { components: 2, halves: [HISTORY, 0], ..Allocation::of(27, 10) };
 const HISTORY: usize = 36;
 const KEPT: usize = 24;
 
@@ -35,20 +35,21 @@ impl Iteration {
 
     /// Returns the first column's sums. Every column gets the same data and weights.
     pub fn run(&mut self, fold: bool, learn: bool) -> Result<Vec<f64>> {
-        let [input, estimate, back] = [HISTORY, HISTORY + 1, 44].map(signal);
-        let (history, extrinsic) = ((0..HISTORY).map(signal).collect::<Vec<_>>(), signal(HISTORY - 1));
+        let [older, newest, extrinsic, input, estimate, back] = [0, 6, 12, 18, 19, 26].map(signal);
+        let history: Vec<_> = (0..HISTORY).map(half).collect();
         let z: Vec<_> = (0..10).map(measurement).collect();
         self.combine(z[1], &z[..4]);
         self.combine(z[2], &z[..4]);
         self.backend.adjoint(z[1], back);
-        self.combine(input, &[&history[1..], &[back]].concat());
+        self.combine(input, &[&history[..], &[newest, back]].concat());
         let (variances, models) = (&vec![1e-4; self.columns], &vec![spike_and_slab(0.0); self.columns * self.bands]);
         let denoised = self.backend.denoise(&Denoise { input, estimate, extrinsic, variances, models, learn });
         self.backend.forward(&[(extrinsic, z[3]), (back, z[9])]);
         self.combine(z[4], &z[..4]);
         let residuals = self.backend.measure(&[0, 1, 2, 4, 9].map(|other| Measure::Dot(z[4], z[other])));
-        let distances = self.backend.measure(&[0, 9, 18, 27, 35].map(|at| Measure::Distance(estimate, signal(at))));
-        self.combine(history[1], &history[HISTORY - 4..]);
+        let distances = self.backend.measure(&[0, 6, 12, 18, 24].map(|at| Measure::Distance(estimate, signal(at))));
+        self.combine(newest, &[older, newest, extrinsic]);
+        self.combine(history[HISTORY - 1], &[older, newest]);
         self.combine(z[5], &z[1..5]);
         if fold {
             let matrix = Random::new(1).values(KEPT * HISTORY, SIGNED);

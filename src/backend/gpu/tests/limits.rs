@@ -71,10 +71,10 @@ fn splitting_changes_no_bit() {
 fn a_long_queue_is_submitted_in_pieces() {
     let Some(mut rig) = Rig::new(TINY, &vector_layout(10, 1), 2, 1) else { return };
     rig.write(signal(1), &[vec![1.0; 10]]);
-    (0..3000).for_each(|_| rig.backend.combine(signal(0), &[signal(0), signal(1)], &[1.0, 1.0]));
+    (0..24_000).for_each(|_| rig.backend.combine(signal(0), &[signal(0), signal(1)], &[1.0, 1.0]));
     assert!(rig.backend.traffic().submissions > 4);
     rig.backend.combine(signal(0), &[[signal(1); 300].as_slice(), &[signal(0)]].concat(), &[1.0; 301]);
-    assert_eq!(rig.read(signal(0)), [[3300.0; 10]]);
+    assert_eq!(rig.read(signal(0)), [[24_300.0; 10]]);
 }
 
 #[track_caller]
@@ -97,7 +97,7 @@ fn what_cannot_fit_is_refused_with_its_size() {
     backend.combine(signal(0), &[signal(1)], &[1.0; 3]);
     assert!(matches!(backend.fetch(&mut Vec::new()), Err(Error::Device(_))));
     backend.allocate(ALLOCATION, 2).unwrap();
-    assert!(backend.download(signal(44)).unwrap() == [0.0; 2 << 14]);
+    assert!(backend.download(signal(26)).unwrap() == [0.0; 2 << 14]);
 }
 
 #[test]
@@ -120,7 +120,7 @@ fn the_largest_size_runs_under_default_limits() {
 #[test]
 #[ignore = "takes a minute on a software adapter"]
 fn the_longest_denoising_loop_runs_to_its_end() {
-    let (len, allocation) = (1 << 20, Allocation { signals: 3, measurements: 1, components: 256 });
+    let (len, allocation) = (1 << 20, Allocation { components: 256, ..Allocation::of(3, 1) });
     let Some(mut rig) = Rig::with(SUBJECT, &vector_layout(len, 2), allocation, 1) else { return };
     let point = |level| Component { weight: 1.0 / 256.0, mean: [f64::from(level), 0.0], variance: 0.0 };
     let models = &[Model::Mixture { components: (0..256).map(point).collect(), joint: false }];

@@ -5,6 +5,7 @@ mod counts;
 mod faults;
 mod iteration;
 mod limits;
+mod pictures;
 mod plans;
 mod shaders;
 

@@ -1,12 +1,12 @@
 //! Correctness on both sides of each size at which a plan changes.
 
 use super::SUBJECT;
-use crate::backend::Measure;
 use crate::backend::gpu::shader::GRID_WIDTH;
 use crate::backend::tests::denoisers::denoisers_at;
 use crate::backend::tests::fixtures::{Element, Random, SIGNED, chain, plain, vector_layout};
 use crate::backend::tests::operators::{check_chain, transforms_at};
-use crate::backend::tests::rig::{Rig, signal};
+use crate::backend::tests::rig::{Rig, half, signal};
+use crate::backend::{Allocation, Measure};
 use crate::operator::chain::{Kernel, Stage};
 
 #[test]
@@ -97,8 +97,11 @@ fn denoising_across_tiles() {
 
 #[test]
 fn workgroups_wrap_into_a_second_row() {
-    let Some(mut rig) = Rig::new(SUBJECT, &vector_layout(64 * GRID_WIDTH + 100, 1), 1, 1) else { return };
-    let doubled: Vec<f64> = rig.fill(signal(0))[0].iter().map(|value| 2.0 * value).collect();
-    rig.backend.fold(&[signal(0)], 1, &[2.0]);
-    assert!(rig.read(signal(0))[0] == doubled);
+    let (layout, allocation) =
+        (vector_layout(64 * GRID_WIDTH + 100, 1), Allocation { halves: [1, 0], ..Allocation::of(1, 1) });
+    let Some(mut rig) = Rig::with(SUBJECT, &layout, allocation, 1) else { return };
+    rig.fill(half(0));
+    let doubled: Vec<f64> = rig.read(half(0))[0].iter().map(|value| 2.0 * value).collect();
+    rig.backend.fold(&[half(0)], 1, &[2.0]);
+    assert!(rig.read(half(0))[0] == doubled && doubled[64 * GRID_WIDTH] != 0.0);
 }

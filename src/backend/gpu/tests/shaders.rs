@@ -2,7 +2,7 @@
 
 use super::shared_gpu;
 use crate::backend::gpu::shader::{Ends, PictureKernel, Prior, Shader};
-use crate::backend::gpu::{combine, denoise, measure, observe, resolve};
+use crate::backend::gpu::{denoise, observe, resolve, sweep};
 use crate::backend::patches::{Grouping, Stage};
 use crate::likelihood::statement::KINDS;
 use naga::back::{hlsl, msl, spv};
@@ -10,7 +10,7 @@ use naga::proc::{BoundsCheckPolicies, BoundsCheckPolicy};
 use naga::valid::{Capabilities, ValidationFlags, Validator};
 use std::path::{Path, PathBuf};
 
-/// Every kernel that the product can build. `scripts/gpu-counts` goes by this list too.
+/// Every kernel that the product can build. `scripts/gpu-counts` and `scripts/test-directx` go by this list too.
 fn variants() -> Vec<Shader> {
     let mut all = vec![
         Shader::Step,
@@ -21,12 +21,12 @@ fn variants() -> Vec<Shader> {
         Shader::Filter,
         Shader::Tiled,
     ];
-    all.extend((1..=combine::MAX_BANKS).flat_map(|banks| [Shader::Combine { banks }, Shader::Fold { banks }]));
+    all.extend((1..=sweep::MAX_BANKS).flat_map(|banks| [Shader::Combine { banks }, Shader::Fold { banks }]));
     for kernel in KINDS.map(|kind| kind.profile().kernel) {
-        all.extend([1, observe::MAX_BANKS].map(|banks| Shader::Observe { kernel, banks }));
+        all.extend((1..=observe::MAX_BANKS).map(|banks| Shader::Observe { kernel, banks }));
     }
     all.extend((1..=resolve::MAX_BANKS).map(|banks| Shader::Resolve { banks }));
-    all.extend((1..=measure::MAX_BANKS).map(|banks| Shader::Measure { banks }));
+    all.extend((1..=sweep::MAX_MEASURING_BANKS).map(|banks| Shader::Measure { banks }));
     for banks in 1..=denoise::MAX_BANKS {
         all.push(Shader::Extrinsic { banks });
         for &prior in Prior::ALL {
@@ -96,11 +96,22 @@ fn spirv_options() -> spv::Options<'static> {
     }
 }
 
-/// Leaves a kernel's SPIR-V, after a line with its name, in the folder that `scripts/gpu-counts` asks for.
-fn hand_over(place: usize, shader: Shader, spirv: &[u32]) {
-    let Some(folder) = std::env::var_os("MAMP_SPIRV_FOLDER") else { return };
-    let contents = [format!("{shader:?}\n").as_bytes(), bytemuck::cast_slice(spirv)].concat();
-    std::fs::write(Path::new(&folder).join(format!("{place:04}")), contents).unwrap();
+/// As wgpu sets them for FXC, with workgroup memory left unzeroed.
+fn hlsl_options() -> hlsl::Options {
+    hlsl::Options {
+        shader_model: hlsl::ShaderModel::V5_1,
+        restrict_indexing: true,
+        force_loop_bounding: true,
+        zero_initialize_workgroup_memory: false,
+        ..Default::default()
+    }
+}
+
+/// Leaves a kernel's code, after a line with its name, in the folder that `scripts/support/translations.py` asks for.
+fn hand_over(place: usize, shader: Shader, language: &str, code: &[u8]) {
+    let Some(folder) = std::env::var_os("MAMP_TRANSLATIONS_FOLDER") else { return };
+    let contents = [format!("{shader:?}\n").as_bytes(), code].concat();
+    std::fs::write(Path::new(&folder).join(format!("{place:04}.{language}")), contents).unwrap();
 }
 
 #[test]
@@ -122,16 +133,18 @@ fn every_shader_validates_and_translates() {
         assert!(source.reads + source.writes < limits.max_storage_buffers_per_shader_stage as usize, "{shader:?}");
 
         let spirv = spv::write_vec(&module, &info, &spirv_options(), None);
-        hand_over(place, shader, &spirv.unwrap_or_else(|error| panic!("{shader:?} to SPIR-V: {error}")));
+        let spirv = spirv.unwrap_or_else(|error| panic!("{shader:?} to SPIR-V: {error}"));
+        hand_over(place, shader, "spirv", bytemuck::cast_slice(&spirv));
         let options =
             msl::Options { lang_version: (2, 0), zero_initialize_workgroup_memory: false, ..Default::default() };
         let (_, metal) = msl::write_string(&module, &info, &options, &Default::default())
             .unwrap_or_else(|error| panic!("{shader:?} to MSL: {error}"));
         assert!(metal.entry_point_names[0].is_ok(), "{shader:?} to MSL: {:?}", metal.entry_point_names);
-        let options = hlsl::Options { zero_initialize_workgroup_memory: false, ..Default::default() };
-        let direct3d = hlsl::Writer::new(String::new(), &options, &Default::default())
+        let mut code = String::new();
+        let direct3d = hlsl::Writer::new(&mut code, &hlsl_options(), &Default::default())
             .write(&module, &info, None)
             .unwrap_or_else(|error| panic!("{shader:?} to HLSL: {error}"));
         assert!(direct3d.entry_point_names[0].is_ok(), "{shader:?} to HLSL: {:?}", direct3d.entry_point_names);
+        hand_over(place, shader, "hlsl", code.as_bytes());
     }
 }
