@@ -4,7 +4,7 @@ use super::experiment::{DEFAULT_KAPPA, DEFAULT_SNR_DB, Experiment};
 use super::report::present;
 use super::{Exit, terminal};
 use crate::algorithm::Algorithm;
-use crate::backend::gpu::{Adapter, Gpu, GpuBackend, adapters};
+use crate::backend::gpu::{Adapter, Gpu, GpuBackend, matching_adapters};
 use crate::backend::{self, Allocation, Layout, Measure, cpu};
 use crate::error::{Error, Result, ensure};
 use crate::operator::Transform;
@@ -17,7 +17,7 @@ use std::time::Instant;
 
 /// Vectors of N f32 that an OA-GD-MAMP iteration must read or write if each transform takes one pass.
 /// `docs/performance.md` has the count.
-const PASSES: f64 = 58.0;
+const PASSES: f64 = 42.0;
 /// Iterations that are not timed, while the history fills and its memory is first touched.
 const WARM_UP: usize = 24;
 /// Entries of the vector that is copied, well beyond any cache.
@@ -71,13 +71,9 @@ impl Bench {
         ensure!(self.iterations > 0 && !self.batch.contains(&0), "--iterations and --batch must be at least 1");
         let mut found: Vec<Option<Adapter>> = Vec::from_iter((self.backend != Backend::Gpu).then_some(None));
         if self.backend != Backend::Cpu {
-            found.extend(adapters().into_iter().map(Some));
-            // Cards that are alike cannot be told apart, so one stands for all.
-            found.sort_by_key(|adapter| adapter.as_ref().map(Adapter::label));
-            found.dedup();
-        }
-        if found.is_empty() {
-            Gpu::open(None, true)?;
+            let adapters = matching_adapters(None);
+            let adapters = if found.is_empty() { adapters? } else { adapters.unwrap_or_default() };
+            found.extend(adapters.into_iter().map(Some));
         }
         let sizes = self.n.iter().flat_map(|&n| self.batch.iter().map(move |&batch| (n, batch)));
         let sizes: Vec<_> =
@@ -143,7 +139,11 @@ impl Bench {
             device.allocate(vectors, 1)?;
             let mut timed = |copies: usize| {
                 let clock = Instant::now();
-                (0..copies).for_each(|copy| device.combine(pair[copy % 2], &[pair[1 - copy % 2]], &[1.0]));
+                for copy in 0..copies {
+                    device.combine(pair[copy % 2], &[pair[1 - copy % 2]], &[1.0]);
+                    // Any other operation keeps the copies from sharing a pass.
+                    device.set_active(&[true]);
+                }
                 device.measure(&[Measure::Dot(tiny, tiny)]);
                 device.fetch(&mut Vec::new()).map(|()| clock.elapsed().as_secs_f64())
             };

@@ -96,5 +96,6 @@ fn without_a_driver_the_gpu_is_refused_and_the_default_still_runs() {
         folder.failure(without_driver("solve --matrix A.csv --measurements y.csv --backend gpu --output x.npy"), 1);
     assert!(message.contains("no GPU adapter") && message.contains("mesa-vulkan-drivers"), "{message}");
     assert_eq!(without_driver("devices --json").output().unwrap().stdout, b"[]\n");
+    assert!(folder.failure(without_driver("devices --check"), 1).contains("no GPU adapter was found"));
     assert!(without_driver("simulate --n 524288 --kappa 1 --algorithm vamp").output().unwrap().status.success());
 }

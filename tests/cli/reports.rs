@@ -96,3 +96,19 @@ fn bench_times_every_device_that_is_listed() {
         );
     }
 }
+
+#[test]
+fn every_adapter_passes_its_check() {
+    if skips_gpu() {
+        return;
+    }
+    let (folder, kinds) = (Folder::new(), ["transform", "dense", "sparse", "learning", "likelihood", "picture"]);
+    let (listed, checked) = (folder.json("devices"), folder.json("devices --check"));
+    assert_eq!(checked[0]["name"], listed[0]["name"]);
+    let rows = checked[0]["checks"].as_array().unwrap();
+    assert!(kinds.iter().all(|kind| rows.iter().any(|row| row["solve"].as_str().unwrap().starts_with(kind))));
+    // Two back ends round differently, so a gap of zero would mean that the CPU was compared with itself.
+    assert!(rows.iter().all(|row| row["passed"] == true && number(row, "gap") > 0.0), "{checked}");
+    let refused = folder.command("devices --check --adapter no-such-card").output().unwrap();
+    assert!(refused.status.code() == Some(1) && String::from_utf8_lossy(&refused.stderr).contains("no-such-card"));
+}

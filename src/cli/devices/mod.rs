@@ -1,12 +1,21 @@
 //! `mamp devices`
 
+mod check;
+mod samples;
+
 use super::{Exit, terminal};
-use crate::backend::gpu::adapters;
+use crate::backend::gpu::{Adapter, adapters, matching_adapters};
 use crate::error::Result;
-use serde_json::json;
+use serde_json::{Value, json};
 
 #[derive(clap::Args)]
 pub(super) struct Devices {
+    /// Solve a small problem of each kind on each adapter, and compare it with the CPU. The exit code is 1 if any fails
+    #[arg(long)]
+    check: bool,
+    /// Check only the adapters that this would select in a solve
+    #[arg(long, value_name = "NAME", requires = "check")]
+    adapter: Option<String>,
     /// Print a JSON array
     #[arg(long)]
     json: bool,
@@ -14,11 +23,12 @@ pub(super) struct Devices {
 
 impl Devices {
     pub fn run(self) -> Result<Exit> {
+        if self.check {
+            return check::run(&matching_adapters(self.adapter.as_deref())?, self.json);
+        }
         let adapters = adapters();
         if self.json {
-            let objects =
-                adapters.iter().map(|a| json!({"name": a.name, "api": a.api, "kind": a.kind, "software": a.software}));
-            return terminal::print_json(&objects.collect()).map(|()| Exit::Success);
+            return terminal::print_json(&adapters.iter().map(described).collect()).map(|()| Exit::Success);
         }
         let threads = std::thread::available_parallelism().map_or(1, usize::from);
         let mut text = format!("cpu: {threads} threads\n");
@@ -31,4 +41,8 @@ impl Devices {
         }
         terminal::print(&text).map(|()| Exit::Success)
     }
+}
+
+fn described(Adapter { name, api, kind, software, driver }: &Adapter) -> Value {
+    json!({"name": name, "api": api, "kind": kind, "software": software, "driver": driver})
 }
