@@ -1,4 +1,4 @@
-// A tile of a picture as planes with mirrored margins, in units of the noise's deviation: see `backend/patches.rs`.
+// A tile of a picture as planes with mirrored margins, in units of the noise's deviation: see `prior/patches.rs`.
 // The picture kernels take one tile of one column at a time, and share these arguments.
 
 struct Args {

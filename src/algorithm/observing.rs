@@ -9,9 +9,9 @@
 use super::batch::{Batch, Common};
 use crate::backend::{Allocation, Backend, Vector};
 use crate::error::Result;
+use crate::estimator::likelihood::LikelihoodEnd;
 use crate::estimator::{Estimator, Outputs};
 use crate::likelihood::channel::Tables;
-use crate::likelihood::end::LikelihoodEnd;
 use crate::likelihood::gaussian::noise::Noise;
 use crate::likelihood::readings::Readings;
 

@@ -7,7 +7,6 @@
 
 pub(crate) mod cpu;
 pub(crate) mod gpu;
-pub(crate) mod patches;
 mod pending;
 #[cfg(test)]
 mod tests;
@@ -18,7 +17,7 @@ use crate::operator::chain::Chain;
 use crate::prior::column::Observed;
 use crate::prior::filter::Filter;
 use crate::prior::model::Model;
-use patches::{Canvas, Grouping};
+use crate::prior::patches::{Canvas, Grouping};
 
 /// What a back end is built from. It stays fixed over any number of solves.
 #[derive(Clone)]
@@ -133,7 +132,7 @@ pub(crate) const MAX_PENDING: usize = 6;
 /// The most terms in a combination of half width. So few always take one pass, so the sum is rounded once.
 pub(crate) const MAX_TERMS_OF_HALF: usize = 4;
 /// The most vectors that [`Backend::fold`] reads.
-pub(crate) const MAX_FOLDED: usize = 64;
+pub(crate) const MAX_FOLDED: usize = crate::recursion::ledger::MAX_STORED;
 
 /// Where one operation's sums will be once they are fetched: `width` values for each column in turn.
 #[derive(Clone, Copy, Debug)]

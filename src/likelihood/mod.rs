@@ -3,11 +3,10 @@
 
 pub(crate) mod channel;
 mod clipped;
-pub(crate) mod end;
 pub(crate) mod gaussian;
 mod interval;
 pub(crate) mod kind;
-mod learning;
+pub(crate) mod learning;
 mod magnitude;
 mod outliers;
 mod poisson;

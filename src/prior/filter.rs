@@ -3,9 +3,9 @@
 use super::mixture::Component;
 use super::model::Model;
 use crate::array::Array;
-use crate::backend::patches::{Canvas, Grouping};
 use crate::columns::{assemble, planar};
 use crate::error::{CallbackError, Error, Result, ensure};
+use crate::prior::patches::{Canvas, Grouping};
 use std::sync::Arc;
 
 /// The relative errors in the variance that a patch denoiser predicts: its own, and its probe's for a single real.
@@ -45,7 +45,7 @@ pub(crate) struct CallersFilter {
 }
 
 /// All that a filter says of one entry is the solver's convention, that it has unit power.
-pub(super) fn unit_power() -> Model {
+pub(crate) fn unit_power() -> Model {
     Model::Mixture { components: vec![Component { weight: 1.0, mean: [0.0; 2], variance: 1.0 }], joint: false }
 }
 

@@ -3,7 +3,6 @@
 pub(crate) mod column;
 pub(crate) mod constellation;
 pub(crate) mod custom;
-pub(crate) mod entrywise;
 pub(crate) mod family;
 pub(crate) mod filter;
 mod fit;
@@ -12,7 +11,7 @@ pub(crate) mod learn;
 pub(crate) mod mixture;
 pub(crate) mod model;
 pub(crate) mod parameters;
-pub(crate) mod probed;
+pub(crate) mod patches;
 pub(crate) mod quadrature;
 mod statement;
 #[cfg(test)]

@@ -5,10 +5,9 @@
 //! v_j − v_{j+1}, and is uncorrelated with the others and with the error of x_t.
 
 use super::dot::dot;
-use super::ledger::Ledger;
+use super::ledger::{Ledger, MAX_STORED};
 use super::spectrum::Spectrum;
 use super::step::Step;
-use crate::backend::MAX_FOLDED;
 
 /// v^γ(ξ) = (c₁ξ² − 2c₂ξ + c₃)/(w₀(ξ + c₀))², in the paper's notation.
 pub(crate) struct Quadratic {
@@ -79,7 +78,7 @@ impl Gradient {
         let factor = |node: f64| unit.keep + unit.slope * node;
 
         // The weights P_j after this step but for its input, and the sums over the old estimates that they give.
-        let mut weights = [0.0; MAX_FOLDED];
+        let mut weights = [0.0; MAX_STORED];
         self.scratch.iter_mut().zip(rule.points()).for_each(|(entry, (node, weight))| *entry = weight * factor(node));
         ledger.integrate(&self.scratch[..rule.nodes.len()], &mut weights);
         let (weights, old_mass) = (&weights[..differences], weights[differences]);

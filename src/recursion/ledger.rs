@@ -15,6 +15,8 @@ use super::response::Response;
 use super::spectrum::Rule;
 use super::step::Step;
 
+/// The most vectors in a ledger.
+pub(crate) const MAX_STORED: usize = 64;
 /// How many future steps stand for all of them in a fold.
 const PROBES: usize = 64;
 
@@ -104,7 +106,7 @@ pub(crate) struct Folder {
     strides: Vec<([[f64; 2]; 2], [f64; 2])>,
     futures: Vec<[f64; PROBES]>,
     /// For each vector, its future as a combination of the pivots' futures.
-    shares: Vec<[f64; crate::backend::MAX_FOLDED]>,
+    shares: Vec<[f64; MAX_STORED]>,
     weights: Vec<f64>,
 }
 
@@ -114,7 +116,7 @@ impl Folder {
             probes: vec![0.0; PROBES * 2 * nodes],
             strides: vec![Default::default(); nodes],
             futures: vec![[0.0; PROBES]; capacity],
-            shares: vec![[0.0; crate::backend::MAX_FOLDED]; capacity],
+            shares: vec![[0.0; MAX_STORED]; capacity],
             weights: vec![0.0; capacity],
         }
     }

@@ -16,14 +16,14 @@ use crate::diagnosis::measurements::weight_on_signal;
 use crate::diagnosis::mixing::cross_talk_kurtosis;
 use crate::error::Result;
 use crate::estimator::Estimator;
+use crate::estimator::entrywise::EntrywisePrior;
+use crate::estimator::probed::{ProbeVectors, ProbedPrior};
 use crate::likelihood::channel::Tables;
 use crate::likelihood::readings::Readings;
 use crate::prepare::right_hand_side::RightHandSide;
-use crate::prior::entrywise::EntrywisePrior;
 use crate::prior::filter::Filter;
 use crate::prior::learn::Learning;
 use crate::prior::model::Model;
-use crate::prior::probed::{ProbeVectors, ProbedPrior};
 
 /// An algorithm with the vectors that it and the loop use.
 pub(super) struct Workspace<'a> {

@@ -1,4 +1,4 @@
-//! The picture denoisers, which `backend::patches` describes: five dispatches for a tile, and one more to match.
+//! The picture denoisers, which `prior::patches` describes: five dispatches for a tile, and one more to match.
 //!
 //! A large picture is cut into tiles, so that its buffers fit a binding and no dispatch is long. Each is denoised with
 //! all the pixels around it that can affect it, and the sums are integers, so the cut changes no bit.
@@ -8,8 +8,8 @@ use super::queue::{Queue, SUBMISSION_COST};
 use super::shader::{PictureKernel, Shader, THREADS};
 use super::store::Shelf;
 use crate::backend::Vector;
-use crate::backend::patches::{Canvas, GROUP, Grouping, PATCH, Rule, SPAN, STEP, Stage, cosine};
 use crate::error::Result;
+use crate::prior::patches::{Canvas, GROUP, Grouping, PATCH, Rule, SPAN, STEP, Stage, cosine};
 use std::ops::Range;
 use wgpu::Buffer;
 

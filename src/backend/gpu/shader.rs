@@ -1,8 +1,8 @@
 //! Every kernel variant, and how its WGSL is put together from the files in `shaders/`.
 
 use crate::backend::MAX_FOLDED;
-use crate::backend::patches::{self, Grouping, Rule, Stage};
 use crate::prior::family::with_laws;
+use crate::prior::patches::{self, Grouping, Rule, Stage};
 use std::fmt::Display;
 
 /// Threads in a workgroup.

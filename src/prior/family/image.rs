@@ -1,11 +1,11 @@
 //! Natural pictures, as the back ends' patch denoisers see them.
 
 use super::interface::{Family, Profile};
-use crate::backend::patches::{Canvas, Grouping};
 use crate::error::{Result, invalid};
 use crate::prior::filter::{Filter, unit_power};
 use crate::prior::model::Model;
 use crate::prior::parameters::Parameters;
+use crate::prior::patches::{Canvas, Grouping};
 use crate::prior::units::Units;
 use std::sync::Arc;
 

@@ -1,7 +1,7 @@
 //! The orthonormal transforms of the picture denoisers, on registers: each lane is transformed by itself.
 
 use crate::backend::cpu::simd::Pack;
-use crate::backend::patches::{GROUP, PATCH};
+use crate::prior::patches::{GROUP, PATCH};
 use pulp::Simd;
 use std::f64::consts::FRAC_1_SQRT_2;
 

@@ -1,7 +1,7 @@
 //! Block matching: for each reference patch, the most similar patches near it.
 
 use super::dct::Lanes;
-use crate::backend::patches::{Canvas, GROUP, PATCH, REACH, REMOTENESS, SPAN, STEP};
+use crate::prior::patches::{Canvas, GROUP, PATCH, REACH, REMOTENESS, SPAN, STEP};
 use pulp::Simd;
 
 /// Places in the search window, row by row, the most similar first. The first is the reference patch itself.

@@ -1,4 +1,4 @@
-//! The picture denoisers, which `backend::patches` describes. They work in f32 at either precision, since they
+//! The picture denoisers, which `prior::patches` describes. They work in f32 at either precision, since they
 //! compute only the noise, which is then taken from the input.
 
 mod dct;
@@ -11,7 +11,7 @@ mod sliding;
 use super::real::Real;
 use super::simd::vectorize;
 use super::workers::{Load, Workers};
-use crate::backend::patches::{Canvas, Grouping, Rule, STEP, Stage};
+use crate::prior::patches::{Canvas, Grouping, Rule, STEP, Stage};
 use matching::Group;
 use std::ops::Range;
 

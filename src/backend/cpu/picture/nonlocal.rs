@@ -4,7 +4,7 @@ use super::Band;
 use super::dct::{Lanes, accumulate, dct, gather, haar, inverse_dct, scatter};
 use super::matching::Group;
 use super::shrink::keep_noise;
-use crate::backend::patches::{GROUP, PATCH, SPAN, STEP, WINDOW, cosine};
+use crate::prior::patches::{GROUP, PATCH, SPAN, STEP, WINDOW, cosine};
 use pulp::Simd;
 
 const AREA: usize = PATCH * PATCH;

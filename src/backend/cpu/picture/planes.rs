@@ -1,7 +1,7 @@
 //! From a picture to the planes of a canvas, and back.
 
 use crate::backend::cpu::real::Real;
-use crate::backend::patches::{Canvas, MARGIN, cosine};
+use crate::prior::patches::{Canvas, MARGIN, cosine};
 
 /// The pixel that a place along a plane shows. A picture smaller than the margin is mirrored again and again.
 fn mirrored(place: usize, len: usize) -> usize {

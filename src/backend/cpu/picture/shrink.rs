@@ -1,7 +1,7 @@
 //! What is taken from each transform coefficient. Everything is in units of the noise's deviation.
 
 use super::dct::Lanes;
-use crate::backend::patches::Rule;
+use crate::prior::patches::Rule;
 use pulp::Simd;
 
 /// Replaces `len` coefficients by their part that is noise, and returns Σ gain² for each lane. The first `spared`

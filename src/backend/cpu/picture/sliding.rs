@@ -3,7 +3,7 @@
 use super::Band;
 use super::dct::{Lanes, accumulate, dct, gather, inverse_dct, scatter};
 use super::shrink::keep_noise;
-use crate::backend::patches::{MARGIN, PATCH, Rule, WINDOW};
+use crate::prior::patches::{MARGIN, PATCH, Rule, WINDOW};
 use pulp::Simd;
 
 /// Patches side by side in one block of coefficients: as many as the widest register has lanes.

@@ -4,12 +4,12 @@ use super::shared_gpu;
 use crate::backend::gpu::queue::SUBMISSION_COST;
 use crate::backend::gpu::shader::{PictureKernel, Shader};
 use crate::backend::gpu::{Gpu, GpuBackend};
-use crate::backend::patches::{Canvas, Grouping};
 use crate::backend::tests::fixtures::{Random, SIGNED, vector_layout};
 use crate::backend::tests::rig::signal;
 use crate::backend::{Allocation, Backend, Filtering, cpu};
 use crate::error::Error;
 use crate::prior::filter::Filter;
+use crate::prior::patches::{Canvas, Grouping};
 
 fn allocation(canvas: Canvas, grouping: Grouping) -> Allocation {
     Allocation { patches: Some((canvas, grouping)), ..Allocation::of(2, 1) }

@@ -3,8 +3,8 @@
 use super::shared_gpu;
 use crate::backend::gpu::shader::{Ends, PictureKernel, Prior, Shader};
 use crate::backend::gpu::{denoise, observe, resolve, sweep};
-use crate::backend::patches::{Grouping, Stage};
 use crate::likelihood::statement::KINDS;
+use crate::prior::patches::{Grouping, Stage};
 use naga::back::{hlsl, msl, spv};
 use naga::proc::{BoundsCheckPolicies, BoundsCheckPolicy};
 use naga::valid::{Capabilities, ValidationFlags, Validator};

@@ -6,6 +6,10 @@
 //!
 //! An end is given a Gaussian belief about a vector, and adds what it knows.
 
+pub(crate) mod entrywise;
+pub(crate) mod likelihood;
+pub(crate) mod probed;
+
 use crate::backend::{Backend, Vector};
 use crate::error::Result;
 

@@ -1,10 +1,10 @@
 //! The likelihood's end of the iteration.
 
-use super::channel::{Channel, Sums, Tables, divergence, sums};
-use super::learning::Learner;
+use super::{Belief, Estimator, Moments, Outputs};
 use crate::backend::{Backend, Observe, Vector};
 use crate::error::Result;
-use crate::estimator::{Belief, Estimator, Moments, Outputs};
+use crate::likelihood::channel::{Channel, Sums, Tables, divergence, sums};
+use crate::likelihood::learning::Learner;
 
 pub(crate) struct LikelihoodEnd {
     tables: Tables<Vector>,

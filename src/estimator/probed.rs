@@ -3,12 +3,12 @@
 //! Ramani, Blu and Unser, "Monte-Carlo SURE" (2008); Metzler, Maleki and Baraniuk, "From denoising to compressed
 //! sensing" (2016).
 
-use super::filter::{Filter, unit_power};
-use super::model::Model;
+use super::{Belief, Estimator, Moments, Outputs, extrinsic_variance};
 use crate::backend::Measure::{Distance, Dot};
 use crate::backend::{Allocation, Backend, Filtering, Vector};
 use crate::error::Result;
-use crate::estimator::{Belief, Estimator, Moments, Outputs, extrinsic_variance};
+use crate::prior::filter::{Filter, unit_power};
+use crate::prior::model::Model;
 use crate::random::{Stream, generator, sign};
 
 /// The probe's size, in deviations of the noise: small beside a denoiser's thresholds, and large beside its rounding.

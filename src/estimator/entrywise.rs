@@ -1,10 +1,10 @@
 //! The prior's end of the iteration, for models that a back end denoises in one operation.
 
-use super::learn::Learning;
-use super::model::Model;
+use super::{Belief, Estimator, Moments, Outputs, extrinsic_variance};
 use crate::backend::{Backend, Denoise, Ticket, divergence, sums};
 use crate::error::Result;
-use crate::estimator::{Belief, Estimator, Moments, Outputs, extrinsic_variance};
+use crate::prior::learn::Learning;
+use crate::prior::model::Model;
 
 pub(crate) struct EntrywisePrior<'a> {
     /// The bands' models for each column in turn.
