@@ -38,6 +38,7 @@ fn main(here: Invocation) {
         }
     }
     workgroupBarrier();
+    // Other threads will overwrite what this one has read.
     storageBarrier();
     // A thread sums four outputs, so that each read of the tile is used four times.
     let first = 4u * team;

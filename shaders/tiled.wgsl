@@ -1,6 +1,6 @@
-// One matrix times each run of a column. A workgroup computes SQUARE outputs of SQUARE runs, DEPTH inputs at a
-// time, and a thread four outputs of four runs. The sum for each output is cut into segments, one per workgroup, and the
-// output column holds each segment's runs in turn.
+// A column is cut into runs of equal length, such as the blocks of a picture, and one matrix multiplies each. A
+// workgroup computes SQUARE outputs of SQUARE runs, DEPTH inputs at a time, and a thread four outputs of four runs. The
+// sum for each output is cut into segments, one per workgroup, and the output column holds each segment's runs in turn.
 
 struct Args {
     launch: Launch,
@@ -18,6 +18,7 @@ struct Args {
 const SQUARE = 64u;
 const DEPTH = 16u;
 const QUADS = SQUARE / 4u;
+const_assert DEPTH == QUADS && DEPTH * QUADS == THREADS;
 
 @group(0) @binding(4) var<storage> matrix: array<f32>;
 
@@ -58,6 +59,7 @@ fn main(here: Invocation) {
     let corner = SQUARE * vec2u(group % squares.x, group / squares.x % squares.y);
     let segment = group / (squares.x * squares.y);
     let end = min((segment + 1u) * args.segment_len, args.inputs);
+    // A thread loads input `low` of quad `high`, and sums quad `low` of the outputs for quad `high` of the runs.
     let low = here.thread % QUADS;
     let high = here.thread / QUADS;
     let source = locate(args.ports.input, here.id.z);

@@ -8,6 +8,8 @@ fn widened(halves: vec2u) -> vec4f {
 // To the nearest, with ties to the even neighbour.
 fn halved(values: vec4f) -> vec2u {
     let bits = bitcast<vec4u>(values);
-    let rounded = bits + 0x7fffu + ((bits >> vec4u(16u)) & vec4u(1u));
+    let carry = 0x7fffu + ((bits >> vec4u(16u)) & vec4u(1u));
+    // A NaN is cut short instead: the carry would turn one with all its bits set into zero.
+    let rounded = bits + select(carry, vec4u(), (bits & vec4u(0x7fffffffu)) > vec4u(0x7f800000u));
     return (rounded.xz >> vec2u(16u)) | (rounded.yw & vec2u(0xffff0000u));
 }

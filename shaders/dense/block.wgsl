@@ -16,7 +16,8 @@ struct Args {
     inputs: u32,
     first_output: u32,
     outputs: u32,
-    // A multiple of what a workgroup takes in one step, so that a step overhangs only the end of the block.
+    // The inputs of one workgroup's share: a multiple of what its threads load at once, so that a load overhangs only
+    // the end of the block.
     segment_len: u32,
     // Whether to add to what an earlier block left.
     add: u32,

@@ -6,12 +6,14 @@ struct Args {
     // The (row, column) at which the part of the tile that is written back starts, and its (height, width).
     kept_from: vec2u,
     kept: vec2u,
-    // The (height, width) of the whole picture. The rest is of the tile.
+    // The (height, width) of the whole picture.
     picture: vec2u,
+    // The tile's own size, without margins.
     height: u32,
     width: u32,
     channels: u32,
     parts: u32,
+    // The floats in a plane's row and in a whole plane, with margins.
     stride: u32,
     area: u32,
     // Groups of patches in a row.

@@ -7,12 +7,13 @@
 
 struct Args {
     launch: Launch,
-    // In a column.
+    // A column's chunks of four reals, its entries, and its reals, of which a complex entry has two.
     chunks: u32,
     len: u32,
     reals: u32,
     steps: u32,
     measures: u32,
+    // Where the partial sums start in their buffer.
     sums: u32,
 }
 
@@ -20,7 +21,7 @@ struct Args {
 const HALF = 1u;
 const STORES = 2u;
 
-// `vector` is where the scalars have a (bank, start), and `at` counts chunks through all the columns.
+// `vector` is the index of its (bank, start) among the scalars, and `at` counts chunks through all the columns.
 fn read_full(vector: u32, at: u32) -> vec4f {
     let bank = integer(vector);
     let first = integer(vector + 1u) + 2u * at;

@@ -1,6 +1,7 @@
 // A pass that combines, and then takes up to eight sums. Each workgroup leaves its own partial sums for the host to add
 // in f64.
 
+// Kinds of sum, as `operands` in `gpu/sweep.rs` numbers them. Kind 1 is the squared distance.
 const DOT = 0u;
 const UNSCALED_DISTANCE = 2u;
 const MAGNITUDE = 3u;
@@ -17,9 +18,9 @@ fn addend(measure: u32, origin: u32, chunk: u32) -> f32 {
     if kind == UNSCALED_DISTANCE {
         gap /= entrywise_chunk(chunk, args.len);
     }
-    let squares = select(gap * gap, a * b, kind == DOT);
+    let products = select(gap * gap, a * b, kind == DOT);
     // The padding after a column may hold anything.
-    let terms = select(vec4f(), select(squares, abs(a), kind == MAGNITUDE), 4u * chunk + LANES < vec4u(args.reals));
+    let terms = select(vec4f(), select(products, abs(a), kind == MAGNITUDE), 4u * chunk + LANES < vec4u(args.reals));
     return (terms.x + terms.y) + (terms.z + terms.w);
 }
 

@@ -50,7 +50,7 @@ impl Tiling {
     }
 
     /// How far from a pixel another can be and still affect it. Each stage reaches across a patch, and a group's
-    /// patches lie anywhere in one search window.
+    /// patches lie anywhere in one search window. It is a whole number of steps, so a tile has the picture's grid.
     fn halo(self) -> usize {
         2 * PATCH + if self.grouping == Grouping::Similar { SPAN } else { 0 }
     }

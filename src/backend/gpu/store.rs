@@ -78,6 +78,7 @@ impl Store {
 
     /// Sets the active columns, with one write for each run of neighbours.
     pub fn upload(&self, queue: &mut Queue, vector: Vector, values: &[f64]) {
+        debug_assert!(!vector.is_half);
         let shelf = self.shelf(vector.side);
         let reals = shelf.space.reals();
         for run in queue.active().chunk_by(|&column, &next| column + 1 == next) {
@@ -91,6 +92,7 @@ impl Store {
     }
 
     pub fn download(&self, queue: &mut Queue, vector: Vector, columns: usize) -> Result<Vec<f64>> {
+        debug_assert!(!vector.is_half);
         let shelf = self.shelf(vector.side);
         let (reals, stride) = (shelf.space.reals(), stride(shelf.space));
         let mut values = Vec::with_capacity(columns * reals);
