@@ -49,6 +49,8 @@ mod sampler;
 mod settings;
 mod solver;
 mod sparse;
+#[doc(hidden)]
+pub mod tally;
 mod theory;
 mod threads;
 

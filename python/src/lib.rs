@@ -8,6 +8,7 @@ mod operator;
 mod prior;
 mod solution;
 mod solver;
+mod tally;
 mod theory;
 mod worker;
 
@@ -26,6 +27,9 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<operator::Operator>()?;
     module.add_class::<prior::Prior>()?;
     module.add_class::<solver::Solver>()?;
+    module.add_function(wrap_pyfunction!(tally::moments_with, module)?)?;
+    module.add_function(wrap_pyfunction!(tally::margin, module)?)?;
+    module.add_function(wrap_pyfunction!(tally::rate_interval, module)?)?;
     module.add_function(wrap_pyfunction!(theory::predict, module)?)?;
     module.add_function(wrap_pyfunction!(run_command_line, module)?)
 }

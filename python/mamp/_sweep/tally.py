@@ -1,11 +1,11 @@
 """The running statistics of one grid point, and their 95% confidence intervals."""
 
-import math
 from dataclasses import dataclass, field
 from statistics import NormalDist
 
 import scipy
 
+from .. import _native
 from .trials import Outcome
 
 _QUANTILE = 0.975
@@ -22,7 +22,7 @@ class Tally:
     squared_deviations: dict[str, float] = field(default_factory=dict)
 
     def plus(self, outcome: Outcome) -> "Tally":
-        """The tally with one more trial, by Welford's update. It is a new one, so Ctrl-C never leaves half a trial."""
+        """The tally with one more trial. It is a new one, so Ctrl-C never leaves half a trial."""
         values = dict(outcome)
         errors, bits = int(values.pop("bit_errors", 0)), int(values.pop("bits", 0))
         if bits:
@@ -33,9 +33,8 @@ class Tally:
             raise ValueError(f"trial {self.trials} gave {sorted(values)}, but those before gave {sorted(self.means)}")
         tally = Tally(self.trials + 1, self.bit_errors + errors, self.bits + bits)
         for name, value in values.items():
-            before = self.means.get(name, 0.0)
-            after = tally.means[name] = before + (value - before) / tally.trials
-            tally.squared_deviations[name] = self.squared_deviations.get(name, 0.0) + (value - before) * (value - after)
+            before = self.means.get(name, 0.0), self.squared_deviations.get(name, 0.0)
+            tally.means[name], tally.squared_deviations[name] = _native.moments_with(*before, value, tally.trials)
         return tally
 
     def columns(self) -> list[tuple[str, float | None]]:
@@ -54,15 +53,9 @@ class Tally:
         return columns
 
     def _margin(self, name: str) -> float:
-        variance = max(self.squared_deviations[name], 0.0) / (self.trials - 1) / self.trials
-        return float(scipy.special.stdtrit(self.trials - 1, _QUANTILE)) * math.sqrt(variance)
+        quantile = float(scipy.special.stdtrit(self.trials - 1, _QUANTILE))
+        return _native.margin(self.means[name], self.squared_deviations[name], self.trials, quantile)
 
     def _rate_interval(self, margin: float) -> tuple[float, float]:
-        """Wilson's interval. Errors come in bursts, so it counts only as many bits as the trials' spread supports."""
-        rate, z = self.bit_errors / self.bits, NormalDist().inv_cdf(_QUANTILE)
-        spread = rate * (1 - rate)
-        weight = max(z * z / self.bits, margin * margin / spread if spread else 0.0)
-        reach = math.sqrt(weight * spread + weight * weight / 4)
-        high = (rate + weight / 2 + reach) / (1 + weight)
-        # The product of the two ends is known, which spares the lower one a cancellation.
-        return rate * rate / (1 + weight) / high, min(high, 1.0)
+        """Wilson's interval, widened for bursts."""
+        return _native.rate_interval(self.bit_errors / self.bits, self.bits, margin, NormalDist().inv_cdf(_QUANTILE))

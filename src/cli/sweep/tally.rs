@@ -1,5 +1,6 @@
 //! The running statistics of one grid point, and their 95% confidence intervals.
 
+use crate::tally::{Moments, rate_interval};
 use serde_json::{Value, json};
 
 /// The normal distribution's 97.5% quantile.
@@ -32,27 +33,6 @@ pub(super) struct Tally {
     ber: Moments,
 }
 
-#[derive(Clone, Copy, Default)]
-struct Moments {
-    mean: f64,
-    squared_deviations: f64,
-}
-
-impl Moments {
-    /// Welford's update, for the value that brings the count to `count`.
-    fn add(&mut self, value: f64, count: u64) {
-        let deviation = value - self.mean;
-        self.mean += deviation / count as f64;
-        self.squared_deviations += deviation * (value - self.mean);
-    }
-
-    /// Half the width of Student's interval for the mean.
-    fn margin(self, count: u64) -> Option<f64> {
-        let freedom = count.checked_sub(1).filter(|&freedom| freedom > 0)?;
-        Some(student(freedom) * (self.squared_deviations.max(0.0) / freedom as f64 / count as f64).sqrt())
-    }
-}
-
 /// The 97.5% quantile of Student's t to four digits: from a table, and beyond it by Fisher's expansion.
 fn student(freedom: u64) -> f64 {
     const FIRST: [f64; 7] = [12.7062, 4.3027, 3.1824, 2.7764, 2.5706, 2.4469, 2.3646];
@@ -82,23 +62,18 @@ impl Tally {
 
     pub fn mse(&self) -> Estimate {
         let mean = self.mse.mean;
-        Estimate {
-            mean,
-            interval: self.mse.margin(self.trials).map(|margin| ((mean - margin).max(0.0), mean + margin)),
-        }
+        Estimate { mean, interval: self.margin(self.mse).map(|margin| ((mean - margin).max(0.0), mean + margin)) }
     }
 
-    /// With Wilson's interval. Errors come in bursts, so it counts only as many bits as the trials' spread supports.
+    /// With Wilson's interval, widened for bursts.
     pub fn ber(&self) -> Option<Estimate> {
         let rate = (self.bits > 0).then(|| self.bit_errors as f64 / self.bits as f64)?;
-        let spread = rate * (1.0 - rate);
-        let interval = self.ber.margin(self.trials).map(|margin| {
-            let weight = (Z * Z / self.bits as f64).max(if spread > 0.0 { margin * margin / spread } else { 0.0 });
-            let high = (rate + weight / 2.0 + (weight * spread + weight * weight / 4.0).sqrt()) / (1.0 + weight);
-            // The product of the two ends is known, which spares the lower one a cancellation.
-            (rate * rate / (1.0 + weight) / high, high.min(1.0))
-        });
+        let interval = self.margin(self.ber).map(|margin| rate_interval(rate, self.bits as f64, margin, Z));
         Some(Estimate { mean: rate, interval })
+    }
+
+    fn margin(&self, moments: Moments) -> Option<f64> {
+        (self.trials > 1).then(|| moments.margin(self.trials, student(self.trials - 1)))
     }
 
     pub fn to_json(&self) -> Value {
