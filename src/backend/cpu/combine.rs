@@ -1,6 +1,6 @@
 //! Weighted sums of runs of reals.
 
-use super::half;
+use super::half_vector;
 use super::real::Real;
 use super::simd::{Pack, vectorize};
 use pulp::Simd;
@@ -68,9 +68,9 @@ fn add_blocks<T: Real, S: Simd, const N: usize, const HALF: bool>(
         for &(term, weight) in terms {
             let (places, weight) = (start..start + N * lanes, Pack::splat(simd, weight));
             if HALF {
-                let term = &half::halves(term)[places];
+                let term = &half_vector::halves(term)[places];
                 for (at, sum) in sums.iter_mut().enumerate() {
-                    *sum = half::load(simd, term, at * lanes).mul_add(weight, *sum);
+                    *sum = half_vector::load(simd, term, at * lanes).mul_add(weight, *sum);
                 }
             } else {
                 let term = &term[places];

@@ -2,7 +2,7 @@
 
 use super::buffer::Buffer;
 use super::combine::weighted_sum_of_halves;
-use super::half::store_rounded;
+use super::half_vector::store_rounded;
 use super::real::Real;
 use super::store::{Store, room, split_each};
 use super::workers::{Load, RUN, Workers};

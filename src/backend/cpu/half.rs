@@ -1,9 +1,6 @@
 //! Reals in half the bits.
 
-use super::real::Real;
-use super::simd::{Pack, vectorize};
 use bytemuck::{Pod, Zeroable};
-use pulp::Simd;
 
 /// How a T is kept in a vector of half width.
 pub(super) trait Half<T>: Pod + Send + Sync {
@@ -42,28 +39,4 @@ impl Half<f64> for f32 {
     fn exact(self) -> f64 {
         self.into()
     }
-}
-
-/// The halves that lie in this memory, two to a T.
-pub(super) fn halves<T: Real>(memory: &[T]) -> &[T::Half] {
-    bytemuck::cast_slice(memory)
-}
-
-/// Rounds `values` into the front of `memory`.
-pub(super) fn store_rounded<T: Real>(values: &[T], memory: &mut [T]) {
-    vectorize!(|_| {
-        for (half, &value) in bytemuck::cast_slice_mut::<_, T::Half>(memory).iter_mut().zip(values) {
-            *half = Half::rounded(value);
-        }
-    });
-}
-
-#[inline(always)]
-pub(super) fn load<T: Real, S: Simd>(simd: S, halves: &[T::Half], at: usize) -> Pack<T, S> {
-    let mut pack = Pack::splat(simd, T::ZERO);
-    let lanes: &mut [T] = bytemuck::cast_slice_mut(std::slice::from_mut(&mut pack.lanes));
-    for (lane, half) in lanes.iter_mut().zip(&halves[at..at + Pack::<T, S>::LANES]) {
-        *lane = half.exact();
-    }
-    pack
 }

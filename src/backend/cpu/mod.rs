@@ -10,6 +10,8 @@ mod denoise;
 mod filter;
 mod fold;
 mod half;
+mod half_vector;
+mod lanewise;
 mod measure;
 mod observe;
 mod operator;
@@ -74,8 +76,8 @@ impl<T: Real> Cpu<T> {
         Ok(Self {
             store: Store::new(layout.chain.signal.reals(), layout.chain.measurement().reals()),
             workers: Workers::default(),
-            operator: Operator::new(&layout.chain)?,
-            rotation: layout.rotation.as_ref().map(Operator::new).transpose()?,
+            operator: operator::plan(&layout.chain)?,
+            rotation: layout.rotation.as_ref().map(operator::plan).transpose()?,
             denoiser: Denoiser::new(layout),
             patches: None,
             pending: Default::default(),

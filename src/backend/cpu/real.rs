@@ -1,7 +1,7 @@
 //! The two precisions.
 
 use super::half::{Bfloat16, Half};
-use super::simd::Lanewise;
+use super::lanewise::Lanewise;
 use crate::operator::dense::{Entries, Shared};
 use num_complex::Complex;
 use std::ops::{AddAssign, MulAssign};

@@ -1,6 +1,6 @@
 //! The caller's own denoiser, which takes whole columns in f64.
 
-use super::tile::Job;
+use super::job::Job;
 use crate::backend::cpu::real::Real;
 use crate::backend::cpu::workers::add_to;
 use crate::error::Result;

@@ -1,6 +1,7 @@
 //! Denoising: a pass for the posterior and its sums. φ needs one of those sums, so it is a combination that follows.
 
 mod custom;
+mod job;
 mod laplace;
 mod mixture;
 mod nonnegative;
@@ -17,9 +18,9 @@ use crate::operator::chain::Space;
 use crate::prior::mixture::COMPONENT_STATISTICS;
 use crate::prior::model::Model;
 use custom::CustomScratch;
+use job::Job;
 pub(super) use mixture::scratch;
 use std::ops::Range;
-use tile::Job;
 
 /// The most entries in one task.
 const PIECE: usize = 4096;

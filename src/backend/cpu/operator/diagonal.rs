@@ -1,6 +1,7 @@
 //! A real diagonal matrix.
 
-use super::{Batch, Context, Direction, Map};
+use super::batch::Batch;
+use super::map::{Context, Direction, Map};
 use crate::backend::cpu::real::{Real, narrowed};
 use crate::backend::cpu::simd::vectorize;
 use crate::backend::cpu::workers::{Load, RUN};

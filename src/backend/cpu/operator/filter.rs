@@ -1,6 +1,7 @@
 //! A short real filter, applied directly.
 
-use super::{Batch, Context, Direction, Map};
+use super::batch::Batch;
+use super::map::{Context, Direction, Map};
 use crate::backend::cpu::combine::weighted_sum;
 use crate::backend::cpu::real::Real;
 use crate::backend::cpu::workers::Load;

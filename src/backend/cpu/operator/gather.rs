@@ -1,6 +1,7 @@
 //! Selections and permutations. The adjoint gathers too, by the inverse map, so that its output can be shared out.
 
-use super::{Batch, Context, Direction, Map};
+use super::batch::Batch;
+use super::map::{Context, Direction, Map};
 use crate::backend::cpu::real::Real;
 use crate::backend::cpu::workers::{Load, RUN};
 use crate::error::Result;

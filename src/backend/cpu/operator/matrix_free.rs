@@ -1,6 +1,7 @@
 //! The caller's own operator, which is called on one column at a time, in f64.
 
-use super::{Batch, Context, Direction, Map};
+use super::batch::Batch;
+use super::map::{Context, Direction, Map};
 use crate::backend::cpu::real::Real;
 use crate::error::{Error, Result};
 use crate::operator::matrix_free::{LinearOperator, MatrixFree};

@@ -1,6 +1,7 @@
 //! From a real column to a complex one, and back.
 
-use super::{Batch, Context, Direction, Map};
+use super::batch::Batch;
+use super::map::{Context, Direction, Map};
 use crate::backend::cpu::real::Real;
 use crate::backend::cpu::workers::Load;
 use crate::error::Result;

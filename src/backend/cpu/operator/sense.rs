@@ -4,8 +4,9 @@
 //! So centring costs one phase for each sample. The adjoint is the conjugate of the transpose, and the DFT is its
 //! own transpose, so both products run the same FFTs.
 
+use super::batch::Batch;
+use super::map::{Context, Direction, Map, Needs};
 use super::transpose::transpose;
-use super::{Batch, Context, Direction, Map, Needs};
 use crate::backend::cpu::real::{Real, narrowed};
 use crate::backend::cpu::simd::vectorize;
 use crate::backend::cpu::workers::Load;

@@ -3,7 +3,8 @@
 //! The input planes are interleaved in groups, so that one index and one load serve a whole group. Each plane sees
 //! the same operations whatever its group's width.
 
-use super::{Batch, Context, Direction, Map, Needs};
+use super::batch::Batch;
+use super::map::{Context, Direction, Map, Needs};
 use crate::array::Values;
 use crate::backend::cpu::real::Real;
 use crate::backend::cpu::simd::{Pack, vectorize};

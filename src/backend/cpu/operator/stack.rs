@@ -1,6 +1,8 @@
 //! Operators one above another.
 
-use super::{Batch, Context, Direction, Map, Needs, Operator};
+use super::batch::Batch;
+use super::map::{Context, Direction, Map, Needs};
+use super::series::Operator;
 use crate::backend::cpu::real::Real;
 use crate::error::Result;
 use crate::operator::chain::{Branch, Chain, Space};
@@ -21,10 +23,11 @@ struct Member<T: Real> {
 }
 
 impl<T: Real> Stack<T> {
-    pub fn new(branches: &[Branch], input: Space) -> Result<Self> {
+    /// `plan` prepares one branch, which may hold a stack of its own.
+    pub fn new(branches: &[Branch], input: Space, plan: impl Fn(&Chain) -> Result<Operator<T>>) -> Result<Self> {
         let (mut members, mut len) = (Vec::new(), 0);
         for branch in branches {
-            let operator = Operator::new(&Chain { signal: input, stages: branch.stages.clone() })?;
+            let operator = plan(&Chain { signal: input, stages: branch.stages.clone() })?;
             let rows = len..len + branch.output(input).len;
             len = rows.end;
             members.push(Member { operator, weight: T::of(branch.weight), rows });

@@ -1,7 +1,8 @@
 //! One real matrix applied to each run of a column, with the runs as a batch of a dense product.
 
+use super::batch::Batch;
 use super::dense::Dense;
-use super::{Batch, Context, Direction, Map, Needs};
+use super::map::{Context, Direction, Map, Needs};
 use crate::backend::cpu::real::Real;
 use crate::error::Result;
 use crate::operator::chain::Space;

@@ -1,6 +1,7 @@
 //! Transposition, in squares that fit a few registers.
 
-use super::{Batch, Context, Direction, Map};
+use super::batch::Batch;
+use super::map::{Context, Direction, Map};
 use crate::backend::cpu::real::Real;
 use crate::backend::cpu::workers::{Load, RUN};
 use crate::error::Result;
@@ -95,8 +96,8 @@ fn transposed<V: Copy>([a, b, c, d]: Square<V>) -> Square<V> {
 /// The compiler does not find these shuffles, and moves the entries one by one.
 #[cfg(target_arch = "x86_64")]
 mod avx {
-    use super::{Pod, Square};
-    use bytemuck::cast;
+    use crate::backend::cpu::operator::transpose::{self, Square};
+    use bytemuck::{Pod, cast};
     use pulp::x86::V3;
 
     #[inline(always)]
@@ -126,7 +127,7 @@ mod avx {
                     avx._mm256_permute2f128_pd::<HIGH_HALVES>(r, s),
                 ])
             }
-            _ => super::transposed(square),
+            _ => transpose::transposed(square),
         }
     }
 }

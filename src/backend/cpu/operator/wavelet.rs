@@ -1,7 +1,8 @@
 //! Wavelet synthesis and analysis. Filtering along rows and along columns commute, so a level makes each row of its
 //! result from a weighted sum of rows, filtered while it is in the cache.
 
-use super::{Batch, Context, Direction, Map, Needs};
+use super::batch::Batch;
+use super::map::{Context, Direction, Map, Needs};
 use crate::backend::cpu::combine::weighted_sum;
 use crate::backend::cpu::real::{Real, narrowed};
 use crate::backend::cpu::workers::{Load, RUN};

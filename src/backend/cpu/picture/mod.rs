@@ -1,6 +1,7 @@
 //! The picture denoisers, which `prior::patches` describes. They work in f32 at either precision, since they
 //! compute only the noise, which is then taken from the input.
 
+mod band;
 mod dct;
 mod matching;
 mod nonlocal;
@@ -12,27 +13,14 @@ use super::real::Real;
 use super::simd::vectorize;
 use super::workers::{Load, Workers};
 use crate::prior::patches::{Canvas, Grouping, Rule, STEP, Stage};
+use band::Band;
 use matching::Group;
-use std::ops::Range;
 
 /// The rows in which one task's patches or search windows start. It writes to fewer than twice as many, so every
 /// other band can run at once, and each pixel's terms are added in one order however many threads there are.
 const BAND_ROWS: usize = 32;
 /// The time that a stage takes for a pixel, in the units of [`Load::work`].
 const WORK_PER_PIXEL: usize = 64;
-
-/// One task's view of one channel.
-struct Band<'a, const PARTS: usize> {
-    canvas: Canvas,
-    rule: Rule,
-    rows: Range<usize>,
-    /// The noisy planes, then the pilot's.
-    sources: [[&'a [f32]; PARTS]; 2],
-    /// The place in the canvas at which `noise` and `weights` start.
-    origin: usize,
-    noise: [&'a mut [f32]; PARTS],
-    weights: &'a mut [f32],
-}
 
 pub(super) struct PatchDenoiser {
     canvas: Canvas,

@@ -1,6 +1,6 @@
 //! Shrinks the 3-D transform of each group of similar patches: a DCT within the patches and Haar across them.
 
-use super::Band;
+use super::band::Band;
 use super::dct::{Lanes, accumulate, dct, gather, haar, inverse_dct, scatter};
 use super::matching::Group;
 use super::shrink::keep_noise;

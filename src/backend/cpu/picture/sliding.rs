@@ -1,6 +1,6 @@
 //! Shrinks the DCT of the patch at every pixel. Each lane holds one patch, and neighbours share their columns' DCT.
 
-use super::Band;
+use super::band::Band;
 use super::dct::{Lanes, accumulate, dct, gather, inverse_dct, scatter};
 use super::shrink::keep_noise;
 use crate::prior::patches::{MARGIN, PATCH, Rule, WINDOW};

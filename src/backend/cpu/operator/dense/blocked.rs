@@ -5,9 +5,10 @@
 //! registers, so that each sees the same operations, and the next block is prefetched during this one's arithmetic.
 
 use super::entries::RealMatrix;
-use super::strips;
-use super::tile::{DEPTH, Entry, GROUP, STRIP, TILE, Tile, most_planes};
-use crate::backend::cpu::operator::Direction;
+use super::kernel::most_planes;
+use super::strips::strips;
+use super::tile::{DEPTH, Entry, GROUP, STRIP, TILE, Tile};
+use crate::backend::cpu::operator::map::Direction;
 use crate::backend::cpu::real::Real;
 use crate::backend::cpu::simd::prefetch;
 use crate::backend::cpu::workers::{Load, Workers};

@@ -4,12 +4,17 @@
 //! (re x, −im x) is the real plane of Ax, and with (im x, re x) the imaginary plane. So every product is a real one
 //! over staged planes: by [`sweep`] if they are few, and by [`blocked`] if they are many.
 
+#[cfg(target_arch = "x86_64")]
+mod avx512;
 mod blocked;
 mod entries;
+mod kernel;
+mod strips;
 mod sweep;
 mod tile;
 
-use super::{Batch, Context, Direction, Map, Needs, Update};
+use super::batch::Batch;
+use super::map::{Context, Direction, Fused, Map, Needs, Update};
 use crate::backend::cpu::combine::weighted_sum;
 use crate::backend::cpu::real::Real;
 use crate::backend::cpu::store::{active_columns, count_active};
@@ -18,7 +23,6 @@ use crate::error::Result;
 use crate::operator::chain::Space;
 use crate::operator::dense::DenseMatrix;
 use entries::RealMatrix;
-use faer::MatMut;
 use sweep::Sweep;
 
 pub(super) struct Dense<T> {
@@ -95,9 +99,10 @@ impl<T: Real> Dense<T> {
             }
         });
     }
+}
 
-    /// As [`Operator::round_trip`](super::Operator::round_trip), in one pass over the matrix.
-    pub fn round_trip(
+impl<T: Real> Fused<T> for Dense<T> {
+    fn round_trip(
         &self,
         input: Option<&[T]>,
         update: Update<T>,
@@ -162,17 +167,7 @@ impl<T: Real> Map<T> for Dense<T> {
         Ok(())
     }
 
-    fn as_fused(&self, columns: usize) -> Option<&Self> {
+    fn as_fused(&self, columns: usize) -> Option<&dyn Fused<T>> {
         self.sweeps(columns).then_some(self)
     }
-}
-
-/// Cuts planes, the columns of a matrix, into strips of `height` entries, each with the number of its first entry.
-fn strips<T>(planes: MatMut<T>, height: usize) -> impl Iterator<Item = (usize, MatMut<T>)> {
-    let (len, mut rest) = (planes.nrows(), Some(planes));
-    (0..len).step_by(height).filter_map(move |first| {
-        let (strip, below) = rest.take()?.split_at_row_mut(height.min(len - first));
-        rest = Some(below);
-        Some((first, strip))
-    })
 }

@@ -4,7 +4,7 @@
 //! still in the cache. Each slab of rows has its own sum for the adjoint, and these are added in order.
 
 use super::entries::RealMatrix;
-use super::strips;
+use super::strips::strips;
 use crate::backend::cpu::combine::weighted_sum;
 use crate::backend::cpu::real::Real;
 use crate::backend::cpu::simd::{Pack, prefetch, vectorize};

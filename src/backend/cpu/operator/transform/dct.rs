@@ -6,6 +6,7 @@
 
 use super::dct_passes::{Quarters, fold_pairs, reorder, restore_quads, unfold_pairs};
 use super::dft::Dft;
+use crate::backend::cpu::operator::diagonal::{multiply, multiply_in_place};
 use crate::backend::cpu::real::Real;
 use num_complex::{Complex, Complex64};
 use std::f64::consts::TAU;
@@ -43,7 +44,7 @@ impl<T: Real> Dct<T> {
                 (output[k], output[self.len - k]) = (value.re, -value.im);
             }
             if let Some(gains) = gains {
-                super::multiply_in_place(output, gains);
+                multiply_in_place(output, gains);
             }
         }
     }
@@ -57,7 +58,7 @@ impl<T: Real> Dct<T> {
             restore_order(self.dft.run(scratch), output);
         } else {
             let input = gains.map_or(input, |gains| {
-                super::multiply(output, input, gains);
+                multiply(output, input, gains);
                 &*output
             });
             line[0] = (input[0] * self.twiddles.first_norm).into();

@@ -7,8 +7,9 @@ mod hadamard;
 mod plans;
 mod split;
 
+use super::batch::Batch;
 use super::diagonal::{multiply, multiply_in_place};
-use super::{Batch, Context, Direction, Map, Needs};
+use super::map::{Context, Direction, Map, Needs};
 use crate::backend::cpu::real::Real;
 use crate::backend::cpu::store::split_each;
 use crate::backend::cpu::workers::{Load, RUN};

@@ -2,7 +2,7 @@
 //!
 //! pulp has these instructions too, but turning them on would have faer compile each of its kernels once more.
 
-use super::{DEPTH, Entry, GROUP, STRIP, TILE, Tile};
+use super::tile::{DEPTH, Entry, GROUP, STRIP, TILE, Tile};
 use bytemuck::{Pod, cast_slice, cast_slice_mut};
 use std::arch::x86_64 as x86;
 
