@@ -3,7 +3,7 @@
 use super::adapter::Adapter;
 use super::pipeline::Pipeline;
 use super::shader::{Shader, Source};
-use super::{drivers, limits};
+use super::{limits, owner};
 use crate::error::{Error, Result};
 use crate::memory::{human_size, reserve_check};
 use std::any::Any;
@@ -115,7 +115,7 @@ impl Gpu {
         &self,
         calls: impl FnOnce(&wgpu::Device, &wgpu::Queue) -> std::result::Result<T, String>,
     ) -> Result<T> {
-        drivers::check_owner()?;
+        owner::check_owner()?;
         let Shared { device, queue, loss, .. } = &*self.0;
         if let Some(cause) = loss.get() {
             return Err(self.failure(cause));
@@ -190,7 +190,7 @@ pub(super) fn first_complaint(output: &str) -> String {
 impl Drop for Gpu {
     /// A forked child leaks a reference, so that it never closes its parent's device.
     fn drop(&mut self) {
-        if drivers::is_inherited() {
+        if owner::is_inherited() {
             std::mem::forget(Arc::clone(&self.0));
         }
     }
@@ -211,25 +211,6 @@ fn one_line(message: &dyn std::fmt::Display) -> String {
 
 #[cfg(test)]
 impl Gpu {
-    /// A device of its own under exactly `Limits::default()`, or `None` if MAMP_SKIP_GPU=1.
-    pub fn for_tests() -> Option<Self> {
-        Self::for_tests_under(Limits::default())
-    }
-
-    /// As [`Self::for_tests`], with no buffer or binding larger than `bytes`.
-    pub fn for_tests_with_buffers_of(bytes: u64) -> Option<Self> {
-        let limits = Limits { max_buffer_size: bytes, max_storage_buffer_binding_size: bytes, ..Limits::default() };
-        Self::for_tests_under(limits)
-    }
-
-    pub fn for_tests_under(limits: Limits) -> Option<Self> {
-        if std::env::var_os("MAMP_SKIP_GPU").is_some_and(|value| value == "1") {
-            return None;
-        }
-        let gpu = drivers::best_adapter().and_then(|adapter| Self::new(adapter, limits));
-        Some(gpu.unwrap_or_else(|error| panic!("{error}; or set MAMP_SKIP_GPU=1 to skip the GPU tests")))
-    }
-
     /// Has the compiler refuse the kernel that every solve ends an iteration with, by spoiling its text.
     pub fn spoil_a_kernel(&self) {
         let shader = Shader::Measure { banks: 1 };

@@ -2,16 +2,13 @@
 
 use super::adapter::{Adapter, candidates, rank_and_kind};
 use super::device::Gpu;
-use super::limits;
+use super::{limits, owner};
 use crate::error::{Error, Result};
 use std::fs::DirEntry;
 use std::path::Path;
-use std::sync::atomic::{AtomicBool, AtomicU32, Ordering};
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{LazyLock, Mutex, PoisonError};
 
-/// The process that started the drivers, or zero. It is set before they start, so that a child forked in the middle of
-/// that does not wait for it to end.
-static OWNER: AtomicU32 = AtomicU32::new(0);
 static HAS_OPENED: AtomicBool = AtomicBool::new(false);
 
 /// An adapter, and its device once that has been opened.
@@ -62,23 +59,6 @@ fn may_have_hardware() -> bool {
 /// Whether a device has been opened, so that the next solve has no start-up to pay for.
 pub(crate) fn has_opened_device() -> bool {
     HAS_OPENED.load(Ordering::Relaxed)
-}
-
-/// Whether this process inherited the drivers through a fork. It has none of their threads, so to use or even to drop
-/// anything of theirs could wait for ever.
-pub(crate) fn is_inherited() -> bool {
-    ![0, std::process::id()].contains(&OWNER.load(Ordering::SeqCst))
-}
-
-pub(super) fn check_owner() -> Result<()> {
-    if !is_inherited() {
-        return Ok(());
-    }
-    Err(Error::Device(
-        "this process was forked after the GPU driver had started, and a driver does not survive a fork: start it \
-         afresh (multiprocessing's \"spawn\" method), fork before the first use of a GPU, or use the CPU"
-            .into(),
-    ))
 }
 
 impl Gpu {
@@ -134,9 +114,7 @@ impl Slot {
 /// Starting the drivers is slow, and some print as they start, so it happens once.
 fn slots() -> Result<&'static [Slot]> {
     static SLOTS: LazyLock<Vec<Slot>> = LazyLock::new(start);
-    // This fails if the drivers have an owner already.
-    _ = OWNER.compare_exchange(0, std::process::id(), Ordering::SeqCst, Ordering::SeqCst);
-    check_owner()?;
+    owner::claim()?;
     Ok(&SLOTS)
 }
 
@@ -159,4 +137,27 @@ fn start() -> Vec<Slot> {
 #[cfg(test)]
 pub(super) fn best_adapter() -> Result<&'static wgpu::Adapter> {
     Ok(&slots()?[candidates(&adapters(), None, true)?[0]].adapter)
+}
+
+#[cfg(test)]
+impl Gpu {
+    /// A device of its own under exactly `Limits::default()`, or `None` if MAMP_SKIP_GPU=1.
+    pub fn for_tests() -> Option<Self> {
+        Self::for_tests_under(wgpu::Limits::default())
+    }
+
+    /// As [`Self::for_tests`], with no buffer or binding larger than `bytes`.
+    pub fn for_tests_with_buffers_of(bytes: u64) -> Option<Self> {
+        let limits =
+            wgpu::Limits { max_buffer_size: bytes, max_storage_buffer_binding_size: bytes, ..wgpu::Limits::default() };
+        Self::for_tests_under(limits)
+    }
+
+    pub fn for_tests_under(limits: wgpu::Limits) -> Option<Self> {
+        if std::env::var_os("MAMP_SKIP_GPU").is_some_and(|value| value == "1") {
+            return None;
+        }
+        let gpu = best_adapter().and_then(|adapter| Self::new(adapter, limits));
+        Some(gpu.unwrap_or_else(|error| panic!("{error}; or set MAMP_SKIP_GPU=1 to skip the GPU tests")))
+    }
 }

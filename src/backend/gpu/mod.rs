@@ -9,11 +9,13 @@ mod fold;
 mod limits;
 mod needs;
 mod observe;
+mod owner;
 mod picture;
 mod pipeline;
 mod product;
 mod queue;
 mod resolve;
+mod scratch;
 mod shader;
 mod store;
 mod sums;
@@ -27,7 +29,8 @@ pub(crate) use device::Gpu;
 pub use drivers::adapters;
 #[cfg(feature = "cli")]
 pub(crate) use drivers::matching_adapters;
-pub(crate) use drivers::{Opened, best_hardware, has_opened_device, is_inherited, open_best, open_next};
+pub(crate) use drivers::{Opened, best_hardware, has_opened_device, open_best, open_next};
+pub(crate) use owner::is_inherited;
 
 use super::pending::Pending;
 use super::{
@@ -146,7 +149,8 @@ impl Backend for GpuBackend {
             }
             None => {
                 needs.check(&gpu, columns)?;
-                Workspace::new(&mut self.queue, &needs, columns)
+                needs
+                    .allocate(&mut self.queue, columns)
                     .map_err(|error| device::needing(&error, needs.total(&gpu, columns), "the solve"))?
             }
         });

@@ -2,11 +2,14 @@
 
 use super::denoise::Tiles;
 use super::device::Gpu;
-use super::picture::Tiling;
+use super::picture::{PatchDenoiser, Tiling};
 use super::product::Operator;
 use super::queue::Queue;
-use super::store::{places, stride};
+use super::scratch::Scratch;
+use super::store::{Shelf, Store, places, stride};
+use super::sums::Sums;
 use super::sweep::{MAX_BANKS, MAX_STEPS, SHARED_SCALARS, summing_groups};
+use super::workspace::Workspace;
 use crate::backend::{Allocation, MAX_FOLDED, MAX_MEASURES, MAX_PENDING, Side};
 use crate::error::{Error, Result};
 use crate::operator::chain::Space;
@@ -117,6 +120,24 @@ impl Needs {
             width /= 2;
         }
         Ok(width)
+    }
+
+    /// Creates the buffers for so many columns.
+    pub fn allocate(&self, queue: &mut Queue, columns: usize) -> Result<Workspace> {
+        let (gpu, allocation) = (&queue.gpu().clone(), self.allocation);
+        let store = Store {
+            signals: Shelf::new(gpu, self.signal, (allocation, Side::Signal), columns)?,
+            measurements: Shelf::new(gpu, self.measurement, (allocation, Side::Measurement), columns)?,
+        };
+        Ok(Workspace {
+            allocation,
+            capacity: columns,
+            columns,
+            scratch: Scratch::new(gpu, self.between(gpu, columns), self.spare(gpu, columns))?,
+            sums: Sums::new(gpu, self.sums(columns))?,
+            patches: self.picture.map(|tiling| PatchDenoiser::new(queue, tiling)).transpose()?,
+            store,
+        })
     }
 
     fn vector(&self, columns: usize) -> usize {

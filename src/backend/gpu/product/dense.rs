@@ -1,7 +1,8 @@
 //! Dense products. One row-major copy of the matrix, in blocks of whole rows, serves both directions.
 
+use super::factor::Factor;
+use super::segments;
 use super::step::{Launch, Step, Tiling};
-use super::{Factor, segments};
 use crate::backend::gpu::command::{FULL_GRID, float, words};
 use crate::backend::gpu::device::needing;
 use crate::backend::gpu::queue::{Queue, len};

@@ -1,6 +1,6 @@
 //! A short real filter, applied directly.
 
-use super::Factor;
+use super::factor::Factor;
 use super::step::{Launch, Step};
 use crate::backend::gpu::command::{float, words};
 use crate::backend::gpu::queue::Queue;

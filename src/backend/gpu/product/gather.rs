@@ -1,6 +1,6 @@
 //! Gathers, diagonals and promotion: stages in which each output is a multiple of at most one input.
 
-use super::Factor;
+use super::factor::Factor;
 use super::step::{Launch, Step};
 use crate::backend::gpu::command::{float, words};
 use crate::backend::gpu::queue::Queue;

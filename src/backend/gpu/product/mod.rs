@@ -1,6 +1,7 @@
 //! Turns an operator's stages into the steps of its two products.
 
 mod dense;
+mod factor;
 mod filter;
 mod gather;
 mod segments;
@@ -12,39 +13,20 @@ mod transform;
 mod twiddles;
 mod wavelet;
 
-pub(super) use step::Scratch;
-
 use super::queue::Queue;
 use super::store::stride;
 use crate::error::{Result, ensure};
 use crate::operator::chain::{Chain, Space, Stage};
 use crate::operator::sense::elementary_stages;
+use factor::Factor;
 use gather::Selection;
-use step::{Product, Step};
+use step::Product;
 
 pub(super) struct Operator {
     pub signal: Space,
     pub measurement: Space,
     pub forward: Product,
     pub adjoint: Product,
-}
-
-/// The steps of one part of the operator, and of that part's adjoint.
-struct Factor {
-    forward: Vec<Step>,
-    adjoint: Vec<Step>,
-}
-
-impl Factor {
-    /// The factors, each on the output of the one before.
-    fn in_series(factors: Vec<Self>) -> Self {
-        let (forward, adjoint): (Vec<_>, Vec<_>) =
-            factors.into_iter().map(|factor| (factor.forward, factor.adjoint)).unzip();
-        Self {
-            forward: forward.into_iter().flatten().collect(),
-            adjoint: adjoint.into_iter().rev().flatten().collect(),
-        }
-    }
 }
 
 impl Operator {

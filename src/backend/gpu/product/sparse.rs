@@ -1,7 +1,7 @@
 //! Sparse products. The adjoint has its own compressed copy, so that no two threads add to one output.
 
-use super::Factor;
 use super::dense::MAX_BLOCK_WORDS;
+use super::factor::Factor;
 use super::step::{Launch, Step, Tiling};
 use crate::backend::gpu::command::{float, words};
 use crate::backend::gpu::device::needing;

@@ -3,9 +3,10 @@
 //! Their columns lie side by side in scratch, and each step advances all of them. Sparse products, over reals, hand
 //! each its input and join their outputs.
 
+use super::factor::Factor;
 use super::gather::{self, Selection};
+use super::sparse;
 use super::step::Step;
-use super::{Factor, sparse};
 use crate::backend::gpu::queue::Queue;
 use crate::error::Result;
 use crate::operator::chain::{Branch, Space};

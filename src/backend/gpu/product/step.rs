@@ -4,12 +4,11 @@
 
 use crate::backend::Vector;
 use crate::backend::gpu::command::{Dispatch, words};
-use crate::backend::gpu::device::Gpu;
 use crate::backend::gpu::queue::{Queue, SUBMISSION_COST, len};
+use crate::backend::gpu::scratch::Scratch;
 use crate::backend::gpu::shader::Shader;
 use crate::backend::gpu::store::{Store, stride};
 use crate::backend::gpu::workspace::Workspace;
-use crate::error::Result;
 use wgpu::Buffer;
 
 /// How a kernel's workgroups cover the work.
@@ -56,19 +55,6 @@ pub(super) struct Step {
 impl Step {
     pub fn new(width: usize, launches: Vec<Launch>) -> Self {
         Self { launches, width, spare: 0 }
-    }
-}
-
-/// Two pairs of buffers that are read and written by turns.
-pub(in crate::backend::gpu) struct Scratch {
-    pub between: [Buffer; 2],
-    spare: [Buffer; 2],
-}
-
-impl Scratch {
-    pub fn new(gpu: &Gpu, between: [usize; 2], spare: usize) -> Result<Self> {
-        let buffer = |words| gpu.storage(words, "scratch space");
-        Ok(Self { between: [buffer(between[0])?, buffer(between[1])?], spare: [buffer(spare)?, buffer(spare)?] })
     }
 }
 

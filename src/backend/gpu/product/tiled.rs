@@ -1,7 +1,8 @@
 //! One real matrix applied to each run of a column.
 
+use super::factor::Factor;
+use super::segments;
 use super::step::Launch;
-use super::{Factor, segments};
 use crate::backend::gpu::command::{float, words};
 use crate::backend::gpu::queue::Queue;
 use crate::backend::gpu::shader::Shader;

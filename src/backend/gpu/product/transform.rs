@@ -1,6 +1,6 @@
 //! Plans the DCT, the DFT and the Hadamard transform as a few passes of one FFT kernel.
 
-use super::Factor;
+use super::factor::Factor;
 use super::gather::{NOWHERE, Selection, View};
 use super::step::{Launch, Step};
 use super::twiddles::Tables;

@@ -1,6 +1,6 @@
 //! Wavelet synthesis and analysis, with one dispatch for each level.
 
-use super::Factor;
+use super::factor::Factor;
 use super::step::{Launch, Step};
 use crate::backend::gpu::command::{float, words};
 use crate::backend::gpu::queue::Queue;
