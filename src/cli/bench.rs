@@ -1,8 +1,9 @@
 //! `mamp bench`: the CPU against each adapter, on this machine.
 
+use super::exit::Exit;
 use super::experiment::{DEFAULT_KAPPA, DEFAULT_SNR_DB, Experiment};
 use super::report::present;
-use super::{Exit, terminal};
+use super::terminal;
 use crate::algorithm::Algorithm;
 use crate::backend::gpu::{Adapter, Gpu, GpuBackend, matching_adapters};
 use crate::backend::{self, Allocation, Layout, Measure, cpu};

@@ -1,6 +1,6 @@
 //! The flags that describe A = H·Σ·Π·F·D in files.
 
-use super::about;
+use super::blame::about;
 use crate::array::{Array, Values};
 use crate::error::{Result, ensure, invalid};
 use crate::io::{self, Data, Source};

@@ -1,6 +1,6 @@
 //! `mamp figures`: the paper's two figures, and one of every algorithm.
 
-use super::Exit;
+use super::exit::Exit;
 use super::experiment::{DEFAULT_KAPPA, DEFAULT_N, DEFAULT_SNR_DB, Experiment};
 use super::method::Method;
 use super::plot::{Chart, Line, Series};

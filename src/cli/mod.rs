@@ -1,7 +1,9 @@
 //! The `mamp` command: one file per subcommand, and the pieces that they share. `docs/command-line.md` is the manual.
 
 mod bench;
+mod blame;
 mod devices;
+mod exit;
 mod experiment;
 mod factors;
 mod figures;
@@ -20,8 +22,8 @@ mod sweep;
 mod terminal;
 
 use crate::error::{Error, Result};
-use crate::solver::solution::Status;
 use clap::{Parser, Subcommand};
+use exit::Exit;
 use std::ffi::OsString;
 
 /// Recovers x from y = Ax + n at the Bayes-optimal error, by memory approximate message passing.
@@ -50,26 +52,6 @@ enum Command {
     Bench(bench::Bench),
     /// List the GPU adapters
     Devices(devices::Devices),
-}
-
-/// How a command ended, by exit code.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-enum Exit {
-    Success = 0,
-    Failure = 1,
-    BadInput = 2,
-    Unreliable = 3,
-    Interrupted = 130,
-}
-
-impl From<Status> for Exit {
-    fn from(status: Status) -> Self {
-        match status {
-            Status::Converged | Status::IterationLimit => Self::Success,
-            Status::Unreliable | Status::Overflow => Self::Unreliable,
-            Status::Cancelled => Self::Interrupted,
-        }
-    }
 }
 
 /// Runs the command with these arguments, the program's name first, and returns its exit code.
@@ -113,13 +95,5 @@ fn usage(error: &clap::Error) -> Result<Exit> {
             let message = lines.filter(|line| !line.is_empty()).collect::<Vec<_>>().join(" ");
             Err(Error::InvalidInput(message.trim_start_matches("error: ").into()))
         }
-    }
-}
-
-/// Puts the file or flag that an input came from in front of a complaint about it.
-fn about(place: impl std::fmt::Display) -> impl FnOnce(Error) -> Error {
-    move |error| match error {
-        Error::InvalidInput(message) => Error::InvalidInput(format!("{place}: {message}")),
-        other => other,
     }
 }

@@ -1,9 +1,10 @@
 //! The flags that say where results go. Every path is checked before the solve starts.
 
+use super::exit::Exit;
 use super::plot::{Chart, Line, Series};
 use super::problem::Problem;
+use super::report;
 use super::terminal::{self, decibels};
-use super::{Exit, report};
 use crate::array::{Array, Values};
 use crate::error::{Result, ensure};
 use crate::io;

@@ -1,11 +1,12 @@
 //! `mamp predict`
 
+use super::blame::about;
+use super::exit::Exit;
 use super::experiment::{DEFAULT_KAPPA, DEFAULT_N, DEFAULT_SNR_DB, Experiment};
 use super::factors::{matrix_operator, source};
 use super::plot::{Chart, Line, Series};
 use super::report::{likelihood_json, present, prior_json};
 use super::terminal::{self, decibels};
-use super::{Exit, about};
 use crate::algorithm::Algorithm;
 use crate::error::{Result, ensure};
 use crate::io::{self, Source};

@@ -1,8 +1,9 @@
 //! The flags that describe how a picture was measured: blurred, then transformed, then masked.
 
+use super::blame::about;
 use super::factors::{Factors, source, transposed};
 use super::problem::{Problem, Sides};
-use super::{about, terminal};
+use super::terminal;
 use crate::array::{Array, Values, ensure_finite};
 use crate::error::{Result, ensure, invalid};
 use crate::io::{self, Source};

@@ -1,6 +1,6 @@
 //! The file that `simulate --save` writes. `docs/command-line.md` describes its variables.
 
-use super::about;
+use super::blame::about;
 use super::problem::{Problem, Shape, Structured};
 use crate::array::Array;
 use crate::error::{Result, ensure, invalid};

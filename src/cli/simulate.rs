@@ -1,10 +1,11 @@
 //! `mamp simulate`
 
+use super::exit::Exit;
 use super::experiment::{DEFAULT_KAPPA, DEFAULT_N, DEFAULT_SNR_DB, Experiment, Instrument, trial_seeds};
 use super::method::{ALGORITHMS, Method};
 use super::outputs::Outputs;
 use super::problem::{Problem, Shape, Structured};
-use super::{Exit, saved};
+use super::saved;
 use crate::algorithm::Algorithm;
 use crate::array::{Array, root_mean_square};
 use crate::error::{Result, ensure};

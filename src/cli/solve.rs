@@ -1,11 +1,13 @@
 //! `mamp solve`
 
+use super::blame::about;
+use super::exit::Exit;
 use super::factors::{Factors, source, transposed};
 use super::method::{ALGORITHMS, Method};
 use super::outputs::Outputs;
 use super::problem::{Problem, Shape, Sides};
 use super::sampling::{Sampling, Signal, squeezed};
-use super::{Exit, about, saved, terminal};
+use super::{saved, terminal};
 use crate::algorithm::Algorithm;
 use crate::array::{Array, ensure_finite};
 use crate::error::{Result, ensure, invalid};

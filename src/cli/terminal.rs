@@ -1,5 +1,6 @@
 //! Standard output, messages, the progress bar and Ctrl-C.
 
+use super::exit::Exit;
 use crate::error::{Error, Result};
 use crate::solver::solution::Progress;
 use indicatif::{ProgressBar, ProgressStyle};
@@ -36,7 +37,7 @@ pub(super) fn catch_interrupts() {
         // Without a handler Ctrl-C just keeps its usual meaning.
         let _ = ctrlc::set_handler(|| {
             if INTERRUPTED.swap(true, Ordering::Relaxed) {
-                std::process::exit(super::Exit::Interrupted as i32);
+                std::process::exit(Exit::Interrupted as i32);
             }
         });
     });

@@ -1,10 +1,10 @@
 //! `mamp devices --check`: each adapter's solves against the CPU's, as a table that can go in a bug report.
 
-use super::described;
+use super::description::described;
 use super::samples::{self, Sample};
 use crate::array::Array;
 use crate::backend::gpu::Adapter;
-use crate::cli::Exit;
+use crate::cli::exit::Exit;
 use crate::cli::terminal::{self, decibels};
 use crate::error::{Error, Result};
 use crate::solver::options::{Backend, Precision};

@@ -1,12 +1,14 @@
 //! `mamp devices`
 
 mod check;
+mod description;
 mod samples;
 
-use super::{Exit, terminal};
-use crate::backend::gpu::{Adapter, adapters, matching_adapters};
+use super::exit::Exit;
+use super::terminal;
+use crate::backend::gpu::{adapters, matching_adapters};
 use crate::error::Result;
-use serde_json::{Value, json};
+use description::described;
 
 #[derive(clap::Args)]
 pub(super) struct Devices {
@@ -41,8 +43,4 @@ impl Devices {
         }
         terminal::print(&text).map(|()| Exit::Success)
     }
-}
-
-fn described(Adapter { name, api, kind, software, driver }: &Adapter) -> Value {
-    json!({"name": name, "api": api, "kind": kind, "software": software, "driver": driver})
 }

@@ -3,9 +3,11 @@
 mod coefficients;
 mod design;
 
+use super::blame::about;
+use super::exit::Exit;
 use super::method::{ALGORITHMS, Method};
 use super::problem::Problem;
-use super::{Exit, about, report, terminal};
+use super::{report, terminal};
 use crate::algorithm::Algorithm;
 use crate::error::{Result, ensure};
 use crate::io;

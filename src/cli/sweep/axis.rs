@@ -1,7 +1,9 @@
 //! One axis of the grid, as it is written on the command line.
 
-use super::{MAX_POINTS, distinct};
 use crate::error::{Error, Result, ensure, invalid};
+
+/// The most points in a grid, and so on any one axis.
+pub(super) const MAX_POINTS: usize = 10_000;
 
 /// Numbers and ranges between commas. A range is `first:last` or `first:step:last`, as in MATLAB.
 #[derive(Clone, Debug)]
@@ -39,4 +41,15 @@ fn range(first: f64, step: f64, last: f64) -> Result<Vec<f64>> {
     ensure!(steps < MAX_POINTS as f64, "there are more than {MAX_POINTS} values");
     // Rounded, so that the fourth value of 0:0.1:1 is the same point as a 0.3 that is written out.
     (0..=steps as u32).map(|at| number(&format!("{:.10}", first + f64::from(at) * step))).collect()
+}
+
+/// Each item once, in the order of first appearance.
+pub(super) fn distinct<T: PartialEq>(items: impl Iterator<Item = T>) -> Vec<T> {
+    let mut seen = Vec::new();
+    for item in items {
+        if !seen.contains(&item) {
+            seen.push(item);
+        }
+    }
+    seen
 }

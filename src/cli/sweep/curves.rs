@@ -1,8 +1,8 @@
 //! A sweep's plot: the measured curves with their intervals, and state evolution's.
 
-use super::point::Point;
+use super::axis::distinct;
+use super::point::{Point, started};
 use super::tally::{Estimate, Tally};
-use super::{distinct, started};
 use crate::cli::experiment::Experiment;
 use crate::cli::plot::{Chart, Line, Series};
 

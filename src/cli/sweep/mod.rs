@@ -7,17 +7,18 @@ mod state;
 mod table;
 mod tally;
 
+use super::exit::Exit;
 use super::experiment::{DEFAULT_KAPPA, DEFAULT_N, DEFAULT_SNR_DB, Experiment};
 use super::method::{ALGORITHMS, Method};
 use super::plot::Chart;
-use super::{Exit, terminal};
+use super::terminal;
 use crate::algorithm::Algorithm;
 use crate::error::{Result, ensure};
 use crate::io;
 use crate::likelihood::statement::Likelihood;
 use crate::operator::Transform;
 use crate::prior::Prior;
-use axis::Axis;
+use axis::{Axis, MAX_POINTS, distinct};
 use curves::Metric;
 use point::{Point, Runner};
 use serde_json::{Value, json};
@@ -29,7 +30,6 @@ const DEFAULT_TRIALS: u64 = 20;
 const DEFAULT_MOST_TRIALS: u64 = 10_000;
 /// Entries of x in a batch: enough to keep a device busy, and few enough to redo after a kill.
 const BATCH_ENTRIES: usize = 1 << 17;
-const MAX_POINTS: usize = 10_000;
 
 #[derive(clap::Args)]
 #[command(after_help = "A LIST holds numbers and ranges: 8,10,12 or 4:2:24 (first:step:last) or both.")]
@@ -234,20 +234,4 @@ impl Sweep {
         let Some(path) = self.output.as_deref().filter(|_| tallies[0].trials() > 0) else { return Ok(()) };
         io::write_atomically(path, |file| file.write_all(table::csv(points, tallies).as_bytes()))
     }
-}
-
-/// Each item once, in the order of first appearance.
-fn distinct<T: PartialEq>(items: impl Iterator<Item = T>) -> Vec<T> {
-    let mut seen = Vec::new();
-    for item in items {
-        if !seen.contains(&item) {
-            seen.push(item);
-        }
-    }
-    seen
-}
-
-/// The points that have been started.
-fn started<'a>(points: &'a [Point], tallies: &'a [Tally]) -> impl Iterator<Item = (&'a Point, &'a Tally)> {
-    points.iter().zip(tallies).filter(|(_, tally)| tally.trials() > 0)
 }

@@ -1,6 +1,6 @@
 //! One point of the grid: what theory says of it, and its trials.
 
-use super::tally::Outcome;
+use super::tally::{Outcome, Tally};
 use crate::algorithm::Algorithm;
 use crate::array::Array;
 use crate::cli::experiment::{Experiment, Instrument};
@@ -111,4 +111,9 @@ fn bit_errors(points: &[Complex64], x: &Array, llrs: &Array, columns: usize) -> 
         errors[at % columns] += u64::from((sent ^ decided).count_ones());
     }
     errors
+}
+
+/// The points that have been started.
+pub(super) fn started<'a>(points: &'a [Point], tallies: &'a [Tally]) -> impl Iterator<Item = (&'a Point, &'a Tally)> {
+    points.iter().zip(tallies).filter(|(_, tally)| tally.trials() > 0)
 }

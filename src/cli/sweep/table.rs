@@ -1,7 +1,6 @@
 //! A sweep's table: as CSV and JSON for scripts, and as a summary for people.
 
-use super::point::Point;
-use super::started;
+use super::point::{Point, started};
 use super::tally::{Estimate, Tally};
 use crate::cli::terminal::decibels;
 use serde_json::{Value, json};
