@@ -3,9 +3,10 @@
 
 use super::dense::{self, Layout, Order, shape_text};
 use super::element::{Element, Number};
-use super::format::extension;
+use super::extension::extension;
 use super::input::Input;
-use super::{text, within};
+use super::place::within;
+use super::text;
 use crate::array::Array;
 use crate::error::{Result, ensure, invalid};
 use std::io::{self, Write};

@@ -1,8 +1,9 @@
 //! Recognises a file's format by its content.
 
+use super::contents::Contents;
 use super::data::Data;
+use super::extension::extension;
 use super::input::{self, Input};
-use super::variable::{Loader, Variable};
 use super::{cfl, mat, npy, npz, picture, text, tiff};
 use crate::error::{Result, ensure, invalid};
 use std::path::Path;
@@ -23,17 +24,6 @@ const UNSUPPORTED: [(&[u8], &str); 8] = [
 ];
 const PICKLE: &str = "this is a Python pickle, which can run code when loaded; save the array with numpy.save";
 
-pub(super) enum Contents {
-    Single(Loader),
-    Variables(Vec<Variable>),
-}
-
-impl Contents {
-    pub(super) fn single(load: impl FnOnce() -> Result<Data> + 'static) -> Self {
-        Self::Single(Box::new(load))
-    }
-}
-
 pub(super) fn open(path: &Path) -> Result<Contents> {
     // A .cfl file is bare numbers, which may begin like anything.
     if extension(path) == "cfl" {
@@ -41,11 +31,6 @@ pub(super) fn open(path: &Path) -> Result<Contents> {
         return Ok(Contents::single(move || cfl::read(&path).map(Data::Dense)));
     }
     recognise(Input::open(path)?, &extension(path))
-}
-
-/// A path's extension in lower case, or nothing.
-pub(super) fn extension(path: &Path) -> String {
-    path.extension().unwrap_or_default().to_string_lossy().to_ascii_lowercase()
 }
 
 /// What is inside, if the input is compressed.

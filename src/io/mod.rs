@@ -3,9 +3,11 @@
 //! A format's parser reports the place and the cause of a fault; the functions here add the file's name.
 
 mod cfl;
+mod contents;
 mod data;
 mod dense;
 mod element;
+mod extension;
 mod format;
 mod guard;
 mod input;
@@ -14,6 +16,7 @@ mod npy;
 mod npz;
 mod output;
 mod picture;
+mod place;
 mod source;
 #[cfg(test)]
 mod tests;
@@ -27,10 +30,10 @@ pub(crate) use source::Source;
 pub(crate) use text::{Cells, Table};
 
 use crate::array::{Array, Values};
-use crate::error::{Error, Result, ensure, invalid};
-use format::Contents;
+use crate::error::{Result, ensure, invalid};
+use contents::Contents;
 use input::Input;
-use std::fmt::Display;
+use place::within;
 use std::path::Path;
 
 /// Reads one array or sparse matrix.
@@ -97,12 +100,4 @@ pub(crate) fn read_image(path: &Path) -> Result<Array> {
         Ok(picture)
     });
     picture.map_err(within(path.display()))
-}
-
-/// Puts a place in front of an error's message, and keeps it one line whatever it quotes from a file.
-fn within(place: impl Display) -> impl FnOnce(Error) -> Error {
-    move |error| {
-        let message = format!("{place}: {error}").replace(char::is_control, " ");
-        if matches!(error, Error::Io(_)) { Error::Io(message) } else { Error::InvalidInput(message) }
-    }
 }

@@ -1,12 +1,13 @@
 //! NumPy's `.npz`, a zip archive of `.npy` files, and the sparse matrix that SciPy keeps in one.
 
+use super::contents::Contents;
 use super::data::{self, Data};
 use super::dense::shape_text;
-use super::format::Contents;
 use super::guard::guarded;
 use super::input::{self, Input, MAX_DEFLATE_RATIO};
+use super::npy;
+use super::place::within;
 use super::variable::{Catalog, Content};
-use super::{npy, within};
 use crate::array::Array;
 use crate::error::{Error, Result, ensure, invalid};
 use crate::sparse::expand_starts;

@@ -1,8 +1,9 @@
 //! Checks output paths and writes to them atomically.
 
 use super::dense::shape_text;
-use super::format::extension;
-use super::{cfl, mat, npy, npz, picture, text, tiff, within};
+use super::extension::extension;
+use super::place::within;
+use super::{cfl, mat, npy, npz, picture, text, tiff};
 use crate::array::Array;
 use crate::error::{Error, Result, ensure, invalid};
 use std::fs::{self, File};

@@ -1,7 +1,7 @@
 //! `FILE` and `FILE:NAME` as typed on the command line.
 
 use super::cfl;
-use super::format::extension;
+use super::extension::extension;
 use std::ffi::OsStr;
 use std::fmt;
 use std::path::{Path, PathBuf};

@@ -1,7 +1,7 @@
 //! The variables of a container, and the choice of one among them.
 
 use super::data::Data;
-use super::within;
+use super::place::within;
 use crate::error::{Result, ensure, invalid};
 use std::collections::HashSet;
 

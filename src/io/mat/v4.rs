@@ -5,8 +5,8 @@ use crate::io::data::{Data, Triplets, to_index};
 use crate::io::dense::{self, Dense, Order, Part};
 use crate::io::element::{Element, Number, u32_from};
 use crate::io::input::{Input, read_bytes, read_fixed};
+use crate::io::place::within;
 use crate::io::variable::{Catalog, Content, MAX_NAME_BYTES, Variable};
-use crate::io::within;
 use num_complex::Complex64;
 
 const HEADER_BYTES: usize = 20;

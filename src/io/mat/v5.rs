@@ -6,8 +6,8 @@ use crate::io::data::{Data, to_indices};
 use crate::io::dense::{self, Dense, MAX_DIMENSIONS, Order, Part};
 use crate::io::element::{Element, Number, u32_from};
 use crate::io::input::{self, Input, MAX_DEFLATE_RATIO, read_bytes, read_fixed};
+use crate::io::place::within;
 use crate::io::variable::{Catalog, Content, MAX_NAME_BYTES, MAX_NESTING, Variable, field_name};
-use crate::io::within;
 use std::io::{self, Read};
 
 pub(super) const HEADER_BYTES: usize = 128;

@@ -1,7 +1,8 @@
 //! Splits the lines of a table into cells, and finds out what separates them.
 
 use super::decode::Lines;
-use super::{number, quoted};
+use super::number;
+use super::quote::quoted;
 use crate::error::{Result, invalid};
 
 /// The separator is chosen from this many lines, or fewer if they are long.

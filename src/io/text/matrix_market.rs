@@ -1,11 +1,12 @@
 //! Matrix Market: a banner, a size line, then coordinates or a column-major array.
 
 use super::decode::Lines;
-use super::{number, quoted};
+use super::number;
+use super::quote::quoted;
 use crate::error::{Result, ensure, invalid};
 use crate::io::data::{Data, Triplets};
 use crate::io::dense::{self, Dense};
-use crate::io::within;
+use crate::io::place::within;
 use num_complex::Complex64;
 use std::str::SplitWhitespace;
 

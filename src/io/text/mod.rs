@@ -7,6 +7,7 @@ mod matrix_market;
 mod named;
 mod number;
 mod octave;
+mod quote;
 mod table;
 mod writer;
 
@@ -15,8 +16,8 @@ pub(super) use writer::write_csv;
 
 pub(super) use decode::decode;
 
+use super::contents::Contents;
 use super::data::Data;
-use super::format::Contents;
 use super::input::Input;
 use crate::error::{Result, ensure};
 
@@ -36,12 +37,4 @@ pub(super) fn open(input: Input, head: &[u8], extension: &str) -> Result<Content
 
 pub(super) fn read_named(input: &Input, known: &str, ignored: &[String]) -> Result<Table> {
     named::read(&decode(input.whole()?)?, known, ignored)
-}
-
-/// The start of a piece of a file, quoted for a message.
-fn quoted(text: &str) -> String {
-    match text.char_indices().nth(40) {
-        Some((cut, _)) => format!("\"{}…\"", &text[..cut]),
-        None => format!("\"{text}\""),
-    }
 }

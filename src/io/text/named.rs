@@ -1,8 +1,9 @@
 //! Tables whose columns are known by the names in their header, and may hold text.
 
 use super::cells::{self, COMMENT_MARKS, Row, SAMPLE_LINES, Separator};
+use super::quote::quoted;
 use super::table::{self, Numbers};
-use super::{labels, number, quoted};
+use super::{labels, number};
 use crate::array::Values;
 use crate::error::{Result, ensure, invalid};
 use crate::memory::reserve_check;

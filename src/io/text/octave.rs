@@ -1,13 +1,14 @@
 //! Octave's default text format: each variable is `# name:`, `# type:`, more such keywords, then its numbers.
 
 use super::decode::Lines;
-use super::{number, quoted};
+use super::number;
+use super::quote::quoted;
 use crate::array::Array;
 use crate::error::{Result, ensure, invalid};
 use crate::io::data::{Data, MAX_UNSTORED, Triplets};
 use crate::io::dense::{self, Dense, Layout, MAX_DIMENSIONS, Order};
+use crate::io::place::within;
 use crate::io::variable::{Catalog, Content, MAX_NESTING, Variable, field_name};
-use crate::io::within;
 use num_complex::Complex64;
 use std::rc::Rc;
 

@@ -4,7 +4,7 @@ use super::cells::{self, Row, Separator};
 use super::decode::Lines;
 use super::labels::{self, Labels};
 use super::number::{self, Mark, is_number};
-use super::quoted;
+use super::quote::quoted;
 use crate::array::{Array, Values};
 use crate::error::{Error, Result, ensure, invalid};
 use crate::memory::reserve_check;
