@@ -90,7 +90,8 @@ fn root_mean_square_of<T: Element>(entries: &[T]) -> f64 {
 pub trait Element: sealed::Element {}
 
 pub(crate) mod sealed {
-    use super::{Complex64, Entries, Shared};
+    use crate::operator::dense::{Entries, Shared};
+    use num_complex::Complex64;
 
     pub trait Element: Copy + Send + Sync + 'static {
         fn wrap(entries: Shared<Self>) -> Entries;

@@ -1,6 +1,5 @@
 //! The factors of an operator, and how they become stages of about unit gain.
 
-use super::Transform;
 use super::basis::{Basis, SubBands};
 use super::blocks::Blocks;
 use super::chain::{Branch, Chain, Space, Stage};
@@ -9,6 +8,7 @@ use super::dense::DenseMatrix;
 use super::grid::Grid;
 use super::matrix_free::MatrixFree;
 use super::sense::Sense;
+use super::transform::Transform;
 use crate::array::{Values, root_mean_square};
 use crate::error::Result;
 use crate::sparse::SparseMatrix;

@@ -44,7 +44,8 @@ impl MatrixFree {
 pub trait Field: sealed::Field {}
 
 pub(crate) mod sealed {
-    use super::{Arc, LinearOperator, MatrixFree};
+    use crate::operator::matrix_free::{LinearOperator, MatrixFree};
+    use std::sync::Arc;
 
     pub trait Field: crate::operator::dense::Element + Default {
         fn wrap(operator: Arc<dyn LinearOperator<Self>>) -> MatrixFree;

@@ -13,46 +13,22 @@ pub(crate) mod places;
 pub(crate) mod rows;
 pub(crate) mod sense;
 pub(crate) mod structure;
+mod transform;
 
 use crate::array::{Array, Values, ensure_finite};
 use crate::error::{Result, ensure, invalid};
 use crate::sparse::SparseMatrix;
 use basis::Basis;
-use chain::Kernel;
 use dense::{DenseMatrix, Element};
 use factor::Factor;
 use matrix_free::{Field, LinearOperator};
 use places::{checked_len, text};
 use std::sync::Arc;
 use structure::Product;
+pub use transform::Transform;
 
 /// The most rows or columns of any factor. Indices are 32 bits wide on every back end.
 const MAX_SIDE: usize = 1 << 31;
-
-named_enum! {
-    /// An orthonormal transform.
-    Transform, "transform" {
-        /// The DCT-II.
-        Dct = "dct",
-        /// The unitary DFT, with the negative exponent.
-        Dft = "dft",
-        /// The unitary inverse DFT.
-        Idft = "idft",
-        /// The Walsh-Hadamard transform in natural (Sylvester) order, for lengths that are powers of two.
-        Hadamard = "hadamard",
-    }
-}
-
-impl Transform {
-    pub(crate) fn kernel(self) -> Kernel {
-        match self {
-            Self::Dct => Kernel::Dct,
-            Self::Dft => Kernel::Dft,
-            Self::Idft => Kernel::InverseDft,
-            Self::Hadamard => Kernel::Hadamard,
-        }
-    }
-}
 
 /// The linear map A, as a product of factors. Cloning one shares its data.
 ///

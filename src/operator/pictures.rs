@@ -1,5 +1,6 @@
 //! Constructors of the operators that act on pictures and volumes.
 
+use super::Operator;
 use super::blocks::Blocks;
 use super::convolution::{Boundary, Convolution};
 use super::factor::Factor;
@@ -7,7 +8,7 @@ use super::grid::Grid;
 use super::places::{checked_len, kept_places, text};
 use super::sense::Sense;
 use super::structure::Product;
-use super::{Operator, Transform};
+use super::transform::Transform;
 use crate::array::Array;
 use crate::error::{Result, ensure, invalid};
 use std::sync::Arc;
