@@ -20,7 +20,9 @@ impl Half<f32> for Bfloat16 {
     #[inline(always)]
     fn rounded(value: f32) -> Self {
         let bits = value.to_bits();
-        Self((bits.wrapping_add(0x7fff + (bits >> 16 & 1)) >> 16) as u16)
+        // The carry would turn a NaN with all its bits set into zero.
+        let carry = if value.is_nan() { 0 } else { 0x7fff + (bits >> 16 & 1) };
+        Self(((bits + carry) >> 16) as u16)
     }
 
     #[inline(always)]
@@ -38,5 +40,18 @@ impl Half<f64> for f32 {
     #[inline(always)]
     fn exact(self) -> f64 {
         self.into()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn rounding_goes_to_the_even_neighbour_and_keeps_what_is_not_finite() {
+        let through = |bits: u32| Bfloat16::rounded(f32::from_bits(bits)).exact();
+        assert_eq!([0x3f80_8000, 0x3f81_8000].map(|tie| through(tie).to_bits()), [0x3f80_0000, 0x3f82_0000]);
+        assert_eq!(through(0xff80_0000), f32::NEG_INFINITY);
+        assert!([0x7fc0_0000, 0x7fff_ffff, 0xffff_ffff].into_iter().all(|bits| through(bits).is_nan()));
     }
 }

@@ -35,7 +35,7 @@ impl Devices {
         let threads = std::thread::available_parallelism().map_or(1, usize::from);
         let mut text = format!("cpu: {threads} threads\n");
         for adapter in &adapters {
-            let remark = if adapter.software { "; software, so only --backend gpu uses it" } else { "" };
+            let remark = if adapter.software { "; only --backend gpu uses it" } else { "" };
             text += &format!("gpu: {} ({}, {}{remark})\n", adapter.name, adapter.api, adapter.kind);
         }
         if adapters.is_empty() {
