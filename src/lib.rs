@@ -25,11 +25,13 @@ mod named;
 
 mod algorithm;
 mod array;
+mod auto;
 mod backend;
 #[cfg(feature = "cli")]
 mod cli;
 mod columns;
 mod diagnosis;
+mod engine;
 mod error;
 mod estimator;
 #[cfg(feature = "cli")]
@@ -40,6 +42,7 @@ pub mod kernels;
 mod likelihood;
 mod memory;
 mod operator;
+mod options;
 mod prepare;
 mod prior;
 mod problem;
@@ -61,6 +64,9 @@ pub use backend::gpu::{Adapter, adapters};
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub use cli::run_command_line;
+pub use diagnosis::report::{Report, TracePoint};
+pub use diagnosis::status::Status;
+pub use engine::instance::Progress;
 pub use error::{CallbackError, Error, Result};
 pub use likelihood::statement::Likelihood;
 pub use num_complex::{Complex32, Complex64};
@@ -69,11 +75,10 @@ pub use operator::convolution::Boundary;
 pub use operator::dense::Element;
 pub use operator::matrix_free::{Field, LinearOperator};
 pub use operator::{Operator, Transform};
+pub use options::{Backend, Precision, SpectrumMethod};
 pub use prior::Prior;
 pub use prior::custom::Denoiser;
-pub use solver::options::{Backend, Precision, SpectrumMethod};
-pub use solver::solution::{Progress, Report, Solution, Status, TracePoint};
-pub use solver::{Solver, SolverBuilder, Watch};
+pub use solver::{Solution, Solver, SolverBuilder, Watch};
 pub use sparse::SparseMatrix;
 pub use theory::state_evolution::{FixedPoint, StateEvolution};
 

@@ -1,4 +1,4 @@
-//! Public enums whose variants have the names that the command line, JSON and Python use.
+//! Enums whose variants stand for text: the names that the command line, JSON and Python use, and messages.
 
 /// Defines an enum with `ALL`, `name`, `Display` and a `FromStr` whose error lists the choices.
 macro_rules! named_enum {
@@ -36,6 +36,25 @@ macro_rules! named_enum {
                 Self::ALL.iter().copied().find(|choice| choice.name() == wanted).ok_or_else(|| {
                     $crate::error::invalid!("there is no {} {text:?}; choose from {}", $what, [$($text),*].join(", "))
                 })
+            }
+        }
+    };
+}
+
+/// Defines an enum of messages, each beside its text. Code decides on the variant, and the text is made last.
+macro_rules! messages {
+    ($(#[$meta:meta])* $name:ident { $($variant:ident $(($($field:ident: $type:ty),*))? => $text:literal,)* }) => {
+        $(#[$meta])*
+        #[derive(Clone, Debug, PartialEq)]
+        pub(crate) enum $name {
+            $($variant $(($($type),*))?,)*
+        }
+
+        impl std::fmt::Display for $name {
+            fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                match self {
+                    $(Self::$variant $(($($field),*))? => write!(formatter, $text),)*
+                }
             }
         }
     };

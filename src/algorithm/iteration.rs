@@ -66,7 +66,8 @@ pub(crate) enum Needs {
 
 /// All that the solver and the verdict know of an algorithm.
 pub(crate) struct Record {
-    pub begin: Begin,
+    /// `None` for the sampler, which passes no messages.
+    pub begin: Option<Begin>,
     /// What runs in its place under one Gaussian prior, where the linear stage alone is the solution.
     pub lmmse: Option<Begin>,
     /// What runs under a likelihood that is not Gaussian: the algorithm with [`Setup::p`] as a second output.
@@ -87,25 +88,34 @@ pub(crate) struct Record {
 }
 
 impl Record {
+    const PLAIN: Self = Self {
+        begin: None,
+        lmmse: None,
+        generalised: None,
+        needs: Needs::Products,
+        max_iterations: 3000,
+        has_memory: false,
+        reaches_lmmse_variance: false,
+        reaches_lmmse_estimate: true,
+        anneals: false,
+        remedy: None,
+    };
+
+    /// The Gibbs sampler of `sampler/`. An iteration is one round of sweeps.
+    pub const SAMPLER: Self = Self { needs: Needs::Matrix, max_iterations: 64, ..Self::PLAIN };
+
     /// An algorithm that needs only products, with no special property.
     pub const fn new(begin: Begin) -> Self {
-        Self {
-            begin,
-            lmmse: None,
-            generalised: None,
-            needs: Needs::Products,
-            max_iterations: 3000,
-            has_memory: false,
-            reaches_lmmse_variance: false,
-            reaches_lmmse_estimate: true,
-            anneals: false,
-            remedy: None,
-        }
+        Self { begin: Some(begin), ..Self::PLAIN }
     }
 
     /// A memory algorithm.
     pub const fn with_memory(begin: Begin, lmmse: Begin) -> Self {
         Self { lmmse: Some(lmmse), has_memory: true, reaches_lmmse_variance: true, ..Self::new(begin) }
+    }
+
+    pub fn samples(&self) -> bool {
+        self.begin.is_none()
     }
 
     pub fn runs_on_host(&self) -> bool {

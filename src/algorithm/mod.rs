@@ -16,10 +16,13 @@ mod lmmse;
 mod memory;
 mod momentum_mamp;
 pub(crate) mod observing;
+mod support;
 mod utamp;
 mod vamp;
 mod ws_cg_vamp;
 
+use crate::error::Error;
+use crate::problem::Problem;
 use iteration::Record;
 
 macro_rules! register {
@@ -31,17 +34,14 @@ macro_rules! register {
                 /// is unreliable it tries again in other ways.
                 Auto = "auto",
                 $($(#[$meta])* $variant = $name,)*
-                /// Gibbs sampling of a sparse term on top of ridge regression, on the CPU. For a stored matrix whose
-                /// columns are alike; see `docs/regression.md`.
-                Gibbs = "gibbs",
             }
         }
 
         impl Algorithm {
-            /// `Auto` has none, since it stands for a choice among the others, nor has `Gibbs`, which passes no messages.
+            /// `Auto` has none, since it stands for a choice among the others.
             pub(crate) fn record(self) -> Option<&'static Record> {
                 match self {
-                    Self::Auto | Self::Gibbs => None,
+                    Self::Auto => None,
                     $(Self::$variant => Some(&$record),)*
                 }
             }
@@ -75,4 +75,14 @@ register! {
     Ep = "ep" => ep::RECORD,
     /// Plug-and-play ADMM, for pictures under an A that does not mix them. Its predicted error is not calibrated.
     Admm = "admm" => admm::RECORD,
+    /// Gibbs sampling of a sparse term on top of ridge regression, on the CPU. For a stored matrix whose
+    /// columns are alike; see `docs/regression.md`.
+    Gibbs = "gibbs" => Record::SAMPLER,
+}
+
+impl Algorithm {
+    /// Why it cannot solve this problem, if it cannot. `is_complex` says whether A or y is.
+    pub(crate) fn refusal(self, problem: &Problem, is_complex: bool) -> Option<Error> {
+        support::refusal(self.name(), self.record()?, problem, is_complex).map(Error::InvalidInput)
+    }
 }

@@ -35,6 +35,11 @@ pub(crate) struct Layout {
 }
 
 impl Layout {
+    /// Whether x is split into the sub-bands of a basis.
+    pub fn has_sub_bands(&self) -> bool {
+        self.bands.len() > 2
+    }
+
     /// The scales and bands of a column, with no r yet.
     pub fn unobserved(&self) -> Observed<'_> {
         Observed { r: &[], variances: &[], scales: self.scales.as_deref(), bands: &self.bands }

@@ -10,7 +10,7 @@ use crate::backend::{self, Allocation, Layout, Measure, cpu};
 use crate::error::{Error, Result, ensure};
 use crate::operator::Transform;
 use crate::operator::chain::{Chain, Space, Stage};
-use crate::solver::options::{Backend, Precision};
+use crate::options::{Backend, Precision};
 use crate::solver::{Solver, Watch};
 use serde_json::{Value, json};
 use std::ops::ControlFlow;

@@ -1,6 +1,6 @@
 //! The exit codes.
 
-use crate::solver::solution::Status;
+use crate::diagnosis::status::Status;
 
 /// How a command ended, by exit code.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

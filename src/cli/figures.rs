@@ -7,11 +7,12 @@ use super::plot::{Chart, Line, Series};
 use super::terminal::{self, decibels};
 use crate::algorithm::Algorithm;
 use crate::algorithm::iteration::Needs;
+use crate::diagnosis::report::Report;
+use crate::diagnosis::status::Status;
 use crate::error::{Error, Result};
 use crate::io;
 use crate::operator::Transform;
-use crate::solver::options::SpectrumMethod;
-use crate::solver::solution::{Report, Status};
+use crate::options::SpectrumMethod;
 use std::path::PathBuf;
 
 /// A diverging curve is cut off here.

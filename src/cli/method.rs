@@ -1,7 +1,7 @@
 //! The flags that choose how to solve.
 
+use crate::options::{Backend, DEFAULT_TOLERANCE, Options, Precision, SpectrumMethod};
 use crate::solver::SolverBuilder;
-use crate::solver::options::{Backend, DEFAULT_TOLERANCE, Options, Precision, SpectrumMethod};
 
 /// The names that `--algorithm` takes, for its help.
 pub(super) const ALGORITHMS: &str = "auto, oa-gd-mamp, cr-gd-mamp, momentum-mamp, vamp, cg-vamp, ws-cg-vamp, gd-mamp, amp, utamp, camp, ep, admm or gibbs";

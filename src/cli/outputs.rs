@@ -6,9 +6,10 @@ use super::problem::Problem;
 use super::report;
 use super::terminal::{self, decibels};
 use crate::array::{Array, Values};
+use crate::diagnosis::status::Status;
 use crate::error::{Result, ensure};
 use crate::io;
-use crate::solver::solution::{Solution, Status};
+use crate::solver::Solution;
 use num_complex::Complex64;
 use std::path::{Path, PathBuf};
 

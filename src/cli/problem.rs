@@ -4,15 +4,15 @@ use super::method::Method;
 use super::terminal;
 use crate::algorithm::Algorithm;
 use crate::array::{Array, Values};
+use crate::diagnosis::status::Status;
 use crate::error::{Result, invalid};
 use crate::likelihood::statement::Likelihood;
 use crate::operator::basis::Basis;
 use crate::operator::places::checked_len;
 use crate::operator::{Operator, Transform};
+use crate::options::Options;
 use crate::prior::Prior;
-use crate::solver::options::Options;
-use crate::solver::solution::{Solution, Status};
-use crate::solver::{Solver, SolverBuilder, Watch};
+use crate::solver::{Solution, Solver, SolverBuilder, Watch};
 
 /// An image's height and width, written HxW, or a signal's length.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -126,12 +126,11 @@ impl Problem {
             noise_variance: self.noise_variance,
             noise_variances: self.noise_variances.clone(),
             likelihood: self.likelihood.clone(),
-            row_noise: None,
             basis: self.basis.map(|basis| (basis, (height, width))),
             shape: self.shape.filter(|_| self.prior.profile().is_filter).map(|_| vec![height, width]),
             real_signal: self.real_signal,
             eigenvalues: self.eigenvalues.clone(),
-            operator: self.operator.clone(),
+            ..crate::problem::Problem::new(self.operator.clone())
         };
         let options = Options { seed: self.seed, algorithm, ..Options::default() };
         method.apply(SolverBuilder { problem, options }).build()

@@ -2,9 +2,10 @@
 
 use super::problem::Problem;
 use super::terminal::decibels;
+use crate::diagnosis::report::{Report, TracePoint};
 use crate::likelihood::statement::Likelihood;
 use crate::prior::Prior;
-use crate::solver::solution::{Report, Solution, TracePoint};
+use crate::solver::Solution;
 use num_complex::Complex64;
 use serde_json::{Map, Value, json};
 

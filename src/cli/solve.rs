@@ -10,6 +10,7 @@ use super::sampling::{Sampling, Signal, squeezed};
 use super::{saved, terminal};
 use crate::algorithm::Algorithm;
 use crate::array::{Array, ensure_finite};
+use crate::diagnosis::status::Status;
 use crate::error::{Result, ensure, invalid};
 use crate::io::{self, Source};
 use crate::likelihood::statement::Likelihood;
@@ -17,7 +18,6 @@ use crate::operator::basis::Basis;
 use crate::operator::places;
 use crate::prior::Prior;
 use crate::problem::check_eigenvalues;
-use crate::solver::solution::Status;
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 

@@ -1,8 +1,8 @@
 //! Standard output, messages, the progress bar and Ctrl-C.
 
 use super::exit::Exit;
+use crate::engine::instance::Progress;
 use crate::error::{Error, Result};
-use crate::solver::solution::Progress;
 use indicatif::{ProgressBar, ProgressStyle};
 use std::io::{ErrorKind, Write};
 use std::ops::ControlFlow;

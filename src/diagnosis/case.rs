@@ -112,12 +112,3 @@ impl Case<'_> {
         self.evidence.peak_variance.filter(|_| noise.can_hide(self.spectrum.ratio, self.evidence.reals))
     }
 }
-
-/// A ratio as people would write it.
-pub(super) fn times(ratio: f64) -> String {
-    match ratio {
-        0.1..10.0 => format!("{ratio:.2} times"),
-        10.0..1e5 => format!("{ratio:.0} times"),
-        _ => format!("{ratio:.1e} times"),
-    }
-}

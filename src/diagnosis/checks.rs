@@ -1,25 +1,26 @@
 //! The checks that a converged result has passed. Each compares a statistic with its law under the model.
 
-use super::case::{Case, times};
+use super::case::Case;
 use super::evidence::{NEAR_IDENTITY, STANDARD_ERRORS};
 use super::rival::Rival;
 use super::status::Ending;
+use super::warning::{Failure, Times};
 
 pub(super) struct Check {
     /// The statistic over its threshold: at most 1 if the check passes.
     pub misfit: fn(&Case<'_>) -> f64,
     /// What a failure means, for the caller.
-    pub finding: fn(&Case<'_>) -> String,
+    pub finding: fn(&Case<'_>) -> Failure,
 }
 
 pub(super) const CHECKS: [Check; 7] = [
     Check { misfit: residual, finding: unexplained_power },
-    Check { misfit: lag, finding: |_| "the iteration has not reached what an exact linear step gives".into() },
+    Check { misfit: lag, finding: |_| Failure::Lagging },
     Check { misfit: pure_noise, finding: unreachable_power },
-    Check { misfit: spread, finding: |_| "the estimate's errors are larger than the iteration assumed".into() },
-    Check { misfit: posterior_width, finding: |_| "the estimate is far less certain than the prior expects".into() },
-    Check { misfit: resolution, finding: |_| "the error rests on eigenvalues too small to be estimated".into() },
-    Check { misfit: overfit, finding: |_| "the learned prior makes y no more probable than a Gaussian one".into() },
+    Check { misfit: spread, finding: |_| Failure::Spread },
+    Check { misfit: posterior_width, finding: |_| Failure::WidePosterior },
+    Check { misfit: resolution, finding: |_| Failure::Unresolved },
+    Check { misfit: overfit, finding: |_| Failure::Overfit },
 ];
 
 /// A residual that the predicted error would explain this share of is no evidence against that prediction.
@@ -32,9 +33,8 @@ fn residual(case: &Case<'_>) -> f64 {
     case.evidence.residual / (case.allowed_residual(case.state.noise.variance) + from_error)
 }
 
-fn unexplained_power(case: &Case<'_>) -> String {
-    let excess = times(case.evidence.residual / (case.state.noise.variance * case.spectrum.ratio));
-    format!("the estimate leaves {excess} the noise's power of y unexplained")
+fn unexplained_power(case: &Case<'_>) -> Failure {
+    Failure::Unexplained(Times(case.evidence.residual / (case.state.noise.variance * case.spectrum.ratio)))
 }
 
 /// How far behind an exact linear stage an iteration may come to a stall, and how far ahead of one it may seem to be.
@@ -69,10 +69,9 @@ pub(super) fn pure_noise(case: &Case<'_>) -> f64 {
     noise.pure.energy / (noise.variance * count + PURE_ROUNDING * case.state.energy * case.evidence.reals)
 }
 
-fn unreachable_power(case: &Case<'_>) -> String {
+fn unreachable_power(case: &Case<'_>) -> Failure {
     let noise = case.state.noise;
-    let excess = times(noise.pure.energy / (noise.variance * noise.pure.count));
-    format!("the part of y that A cannot reach has {excess} the noise's power")
+    Failure::Unreachable(Times(noise.pure.energy / (noise.variance * noise.pure.count)))
 }
 
 const SPREAD_ALLOWANCE: f64 = 1.5;

@@ -3,6 +3,7 @@
 //! That estimate is linear in y, cannot diverge, and includes the prior's mean as the case of a zero variance.
 
 use super::evidence::STANDARD_ERRORS;
+use super::warning::Inferiority;
 use num_complex::Complex64;
 
 /// A posterior mean is no farther from the Gaussian estimate than x is. It may be this many times as far, in energy.
@@ -68,7 +69,7 @@ pub(crate) struct Comparison<'a> {
 
 impl Comparison<'_> {
     /// The evidence that the estimate is the worse, if there is any.
-    pub fn finding(&self) -> Option<&'static str> {
+    pub fn finding(&self) -> Option<Inferiority> {
         let advantage = self.held_out.map(HeldOut::advantage);
         let least_advantage = match (self.has_failed, self.is_prior_learned) {
             (true, _) => CLEAR,
@@ -79,22 +80,20 @@ impl Comparison<'_> {
             || self.fits_worse_than_least_squares()
             || self.fits_worse_than_unseen()
         {
-            Some("it fitted y worse")
+            Some(Inferiority::Residual)
         } else if self.is_far() && advantage.is_none_or(|advantage| advantage < CLEAR) {
-            Some("it was larger than y allows x to be")
+            Some(Inferiority::Size)
         } else if self.held_out.is_some_and(|held_out| !held_out.is_reproducible()) {
-            Some("it changed altogether when some measurements were held out")
+            Some(Inferiority::Unstable)
         } else {
-            advantage
-                .filter(|&advantage| advantage < least_advantage)
-                .map(|_| "it predicted held-out measurements no better")
+            advantage.filter(|&advantage| advantage < least_advantage).map(|_| Inferiority::HeldOut)
         }
     }
 
     /// The same once the estimate's own squared `error` has been measured. Held-out measurements do not show the error
     /// in directions that no row of A tests.
-    pub fn finding_from_error(&self, error: f64) -> Option<&'static str> {
-        (self.is_far() && error > self.gaussian_error).then_some("its error was measured to be the larger")
+    pub fn finding_from_error(&self, error: f64) -> Option<Inferiority> {
+        (self.is_far() && error > self.gaussian_error).then_some(Inferiority::Measured)
     }
 
     fn is_far(&self) -> bool {

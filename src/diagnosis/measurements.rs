@@ -1,19 +1,15 @@
 //! Two checks that only a likelihood other than the Gaussian needs.
 
 use super::evidence::STANDARD_ERRORS;
+use super::warning::Warning;
 
 /// With more of y than this taken for noise, the phases have not been found.
 const MOST_NOISE_IN_MAGNITUDES: f64 = 0.3;
 
 /// Statistic: the learned σ² over the power of y. Law: none, since magnitudes of noise and those of a z that was not
 /// recovered are alike. So a large share counts as failure.
-pub(crate) fn lost_phases(noise_share: f64) -> Option<String> {
-    (noise_share > MOST_NOISE_IN_MAGNITUDES).then(|| {
-        format!(
-            "the phases were not found, and {:.0}% of y was taken for noise; there may be too few measurements",
-            100.0 * noise_share.min(1.0)
-        )
-    })
+pub(crate) fn lost_phases(noise_share: f64) -> Option<Warning> {
+    (noise_share > MOST_NOISE_IN_MAGNITUDES).then_some(Warning::LostPhases(100.0 * noise_share.min(1.0)))
 }
 
 /// The rows that see the signal may weigh this much less than the others.

@@ -8,10 +8,13 @@ mod error_floor;
 pub(crate) mod evidence;
 pub(crate) mod measurements;
 pub(crate) mod mixing;
+pub(crate) mod note;
 pub(crate) mod other_likelihood;
+pub(crate) mod report;
+mod reservations;
 mod rival;
 pub(crate) mod status;
 #[cfg(test)]
 mod tests;
 pub(crate) mod verdict;
-mod warnings;
+pub(crate) mod warning;

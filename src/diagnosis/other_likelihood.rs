@@ -1,5 +1,7 @@
 //! Signs that a y which was solved under Gaussian noise came from another likelihood. Each names the one to try.
 
+use super::warning::Warning;
+
 /// Fewer reals of y show none of these signs.
 const FEWEST_REALS: usize = 64;
 
@@ -15,7 +17,7 @@ pub(crate) struct Fit<'a> {
 }
 
 /// The warning for what y alone shows, if any.
-pub(crate) fn from_values(fit: Fit<'_>) -> Option<String> {
+pub(crate) fn from_values(fit: Fit<'_>) -> Option<Warning> {
     (fit.y.len() >= FEWEST_REALS).then(|| few_values(fit).or_else(|| piles(fit).filter(|_| fit.is_mixed))).flatten()
 }
 
@@ -27,7 +29,7 @@ const LEAST_REPEATS: usize = 8;
 const ROUNDING_MISFIT: f64 = 0.1;
 
 /// Statistic: the number of different values. Law: under Gaussian noise no two are equal.
-fn few_values(Fit { y, misfit, .. }: Fit<'_>) -> Option<String> {
+fn few_values(Fit { y, misfit, .. }: Fit<'_>) -> Option<Warning> {
     let (mut levels, most) = (Vec::<f64>::new(), MOST_LEVELS.min(y.len() / LEAST_REPEATS));
     for &value in y {
         if let Err(place) = levels.binary_search_by(|level| level.total_cmp(&(value + 0.0))) {
@@ -40,13 +42,11 @@ fn few_values(Fit { y, misfit, .. }: Fit<'_>) -> Option<String> {
     let step = levels.windows(2).map(|pair| pair[1] - pair[0]).reduce(f64::min)?;
     let are_counts = levels.iter().all(|level| *level >= 0.0 && level.fract() == 0.0);
     let advice = match levels[..] {
-        [low, high] if high > 0.0 && (low == 0.0 || low == -high) => {
-            "if they are signs or labels, try the likelihood sign"
-        }
-        _ if are_counts && step == 1.0 => "if they are counts, try the likelihood poisson, and otherwise quantized",
-        _ => "try the likelihood quantized",
+        [low, high] if high > 0.0 && (low == 0.0 || low == -high) => Warning::TrySign,
+        _ if are_counts && step == 1.0 => Warning::TryPoisson(levels.len()),
+        _ => Warning::TryQuantized(levels.len()),
     };
-    (misfit > ROUNDING_MISFIT * step).then(|| format!("y takes only {} different values: {advice}", levels.len()))
+    (misfit > ROUNDING_MISFIT * step).then_some(advice)
 }
 
 /// Piles are looked for in about this many reals, from this size up.
@@ -60,7 +60,7 @@ const UNEXPLAINED: (f64, f64) = (2.0, 0.02);
 
 /// Statistic: the span of the middle half of the k most extreme values, over that of ranks 2k to 4k. Law: about 1.5 in
 /// a Gaussian's tail, and 0.25 at the edge of a uniform law.
-fn piles(Fit { y, misfit, .. }: Fit<'_>) -> Option<String> {
+fn piles(Fit { y, misfit, .. }: Fit<'_>) -> Option<Warning> {
     let mut sorted: Vec<f64> = y.iter().copied().step_by((y.len() / SAMPLE) | 1).collect();
     sorted.sort_unstable_by(f64::total_cmp);
     let pile = |ranked: &dyn Fn(usize) -> f64| {
@@ -74,8 +74,7 @@ fn piles(Fit { y, misfit, .. }: Fit<'_>) -> Option<String> {
     };
     let levels: Vec<String> =
         [pile(&|rank| sorted[rank]), pile(&|rank| sorted[sorted.len() - 1 - rank])].into_iter().flatten().collect();
-    (!levels.is_empty())
-        .then(|| format!("y piles up at its extremes, near {}: try the likelihood clipped", levels.join(" and ")))
+    (!levels.is_empty()).then(|| Warning::TryClipped(levels.join(" and ")))
 }
 
 /// The kurtosis that is allowed, and how many of its standard errors on top.
@@ -83,12 +82,10 @@ const KURTOSIS_ALLOWANCE: (f64, f64) = (5.0, 6.0);
 
 /// Statistic: the fourth moment of the `count` reals of the residual, over the square of σ² or of their variance if
 /// that is larger. Law: each is a Gaussian of variance at most σ², so at most 3, with a standard error of √(96/count).
-pub(crate) fn from_residual(residual: &[f64], count: usize, noise: f64) -> Option<String> {
+pub(crate) fn from_residual(residual: &[f64], count: usize, noise: f64) -> Option<Warning> {
     let mean = |of: &dyn Fn(f64) -> f64| residual.iter().map(|&value| of(value * value)).sum::<f64>() / count as f64;
     let variance = mean(&|square| square).max(noise);
     let kurtosis = mean(&|square| (square / variance).powi(2));
     let allowed = KURTOSIS_ALLOWANCE.0 + KURTOSIS_ALLOWANCE.1 * (96.0 / count as f64).sqrt();
-    (count >= FEWEST_REALS && kurtosis > allowed).then(|| {
-        format!("the residual has heavy tails, with a kurtosis of {kurtosis:.0} against 3: try the likelihood outliers")
-    })
+    (count >= FEWEST_REALS && kurtosis > allowed).then_some(Warning::TryOutliers(kurtosis))
 }

@@ -48,7 +48,7 @@ fn verdict(change: fn(&mut Evidence, &mut Column, &mut f64)) -> Verdict {
 #[test]
 fn each_check_fails_alone_and_is_named_even_when_it_comes_to_nan() {
     let sound = verdict(|_, _, _| {});
-    assert_eq!((sound.status, sound.warnings), (Status::Converged, vec![]));
+    assert_eq!((sound.status(), sound.warnings), (Status::Converged, vec![]));
     type Fault = fn(&mut Evidence, &mut Column, &mut f64);
     let faults: [(Fault, &str); 7] = [
         (|evidence, _, _| evidence.residual = 0.02, "unexplained"),
@@ -60,7 +60,7 @@ fn each_check_fails_alone_and_is_named_even_when_it_comes_to_nan() {
         (|evidence, _, _| evidence.log_evidence = Some(-2e4), "no more probable"),
     ];
     for (fault, finding) in faults {
-        let Verdict { status, warnings, .. } = verdict(fault);
-        assert!(status == Status::Unreliable && warnings[0].contains(finding), "{finding}: {warnings:?}");
+        let (status, warnings) = (verdict(fault).status(), verdict(fault).warnings);
+        assert!(status == Status::Unreliable && warnings[0].to_string().contains(finding), "{finding}: {warnings:?}");
     }
 }

@@ -32,12 +32,26 @@ pub(crate) struct Profile {
     pub hides_noise: bool,
     /// Whether y is the same for z and −z, or for any phase of a complex z.
     pub loses_phase: bool,
+    /// Whether y is the sign of z and nothing else.
+    pub is_sign: bool,
+    /// Whether some measurements may have nothing to do with z.
+    pub has_outliers: bool,
 }
 
 impl Profile {
     /// A kind without parameters that sees each real of z through noise.
     pub(super) const fn named(name: &'static str) -> Self {
-        Self { name, keys: &[], kernel: name, is_joint: false, has_noise: true, hides_noise: false, loses_phase: false }
+        Self {
+            name,
+            keys: &[],
+            kernel: name,
+            is_joint: false,
+            has_noise: true,
+            hides_noise: false,
+            loses_phase: false,
+            is_sign: false,
+            has_outliers: false,
+        }
     }
 }
 

@@ -34,7 +34,7 @@ pub(super) fn probability(update: &Update) -> f64 {
 
 impl Kind for Outliers {
     fn profile(&self) -> Profile {
-        Profile { keys: &["share", "variance"], is_joint: true, ..Profile::named("outliers") }
+        Profile { keys: &["share", "variance"], is_joint: true, has_outliers: true, ..Profile::named("outliers") }
     }
 
     fn validate(&self, stated: &Stated) -> Result<()> {

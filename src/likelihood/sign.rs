@@ -11,7 +11,7 @@ pub(super) struct Sign;
 
 impl Kind for Sign {
     fn profile(&self) -> Profile {
-        Profile { kernel: "quantized", hides_noise: true, ..Profile::named("sign") }
+        Profile { kernel: "quantized", hides_noise: true, is_sign: true, ..Profile::named("sign") }
     }
 
     fn read(&self, stated: &Stated, observed: Observed<'_>) -> Result<Stated> {

@@ -98,7 +98,7 @@ impl Likelihood {
     }
 
     pub(crate) fn has_outliers(&self) -> bool {
-        self.name() == Outliers.profile().name
+        self.kind.is_some_and(|kind| kind.profile().has_outliers)
     }
 
     pub(crate) fn has_noise(&self) -> bool {

@@ -37,12 +37,23 @@ impl Balance {
     pub const NONE: Self = Self { mean: false, columns: false };
 }
 
+messages! {
+    /// What was done to A, for the report.
+    Change {
+        MeanScaledDown => "scaled down the direction of the matrix's large mean",
+        ColumnsEqualised => "equalised the norms of the matrix's columns",
+        EmptyRows(count: usize) => "left out {count} empty rows",
+        RowGainsMoved => "moved the unequal norms of the rows of A into the likelihood",
+        Centred => "the matrix's columns sum to zero, so the mean of y was left out",
+    }
+}
+
 pub(super) struct Balanced {
     pub product: Product,
     pub reductions: Vec<Reduction>,
     pub scales: Option<Vec<f64>>,
     pub kept_columns: Option<Vec<usize>>,
-    pub notes: Vec<String>,
+    pub notes: Vec<Change>,
 }
 
 /// The direction q of a large mean, with qᴴA and the factor that brings it down to the size of the rest.
@@ -135,7 +146,7 @@ pub(super) fn balance(product: &Product, allowed: Balance) -> Result<Balanced> {
         for (norm, entry) in norms.iter_mut().zip(&*row) {
             *norm = (*norm - entry.norm_sqr()).max(0.0) + (*factor * entry.norm()).powi(2);
         }
-        balanced.notes.push("scaled down the direction of the matrix's large mean".into());
+        balanced.notes.push(Change::MeanScaledDown);
     }
 
     let mut kept_columns: Vec<usize> = (0..columns).collect();
@@ -150,7 +161,7 @@ pub(super) fn balance(product: &Product, allowed: Balance) -> Result<Balanced> {
         if spread > UNEQUAL_COLUMNS || kept().any(|norm| !USUAL_COLUMN.contains(&(norm / typical))) {
             scales = norms.iter().map(|norm| (norm / typical).sqrt()).collect();
             balanced.scales = Some(kept_columns.iter().map(|&column| scales[column]).collect());
-            balanced.notes.push("equalised the norms of the matrix's columns".into());
+            balanced.notes.push(Change::ColumnsEqualised);
         }
     }
     let keeps_all = kept_rows.len() == rows && kept_columns.len() == columns;
@@ -171,7 +182,7 @@ pub(super) fn balance(product: &Product, allowed: Balance) -> Result<Balanced> {
         _ => unreachable!("only matrices are balanced"),
     });
     if kept_rows.len() < rows {
-        balanced.notes.push(format!("left out {} empty rows", rows - kept_rows.len()));
+        balanced.notes.push(Change::EmptyRows(rows - kept_rows.len()));
         balanced.reductions.push(Reduction::Scatter { places: row_places.into(), phases: None, len: kept_rows.len() });
     }
     if let Some(mut mean) = mean {

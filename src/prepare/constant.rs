@@ -81,5 +81,5 @@ impl Constant {
 
 /// Whether x has an unknown mean that is looked for in y.
 pub(super) fn finds_mean(prior: &Prior, system: &System) -> bool {
-    prior.unknowns().means && prior.profile().has_overall_mean && system.layout.bands.len() == 2
+    prior.unknowns().means && prior.profile().has_overall_mean && !system.layout.has_sub_bands()
 }

@@ -2,12 +2,12 @@
 
 pub(crate) mod balance;
 mod centring;
-pub(crate) mod coherence;
+mod coherence;
 mod constant;
 pub(crate) mod explicit;
 pub(crate) mod host_products;
 mod lanczos;
-pub(crate) mod likeness;
+mod likeness;
 pub(crate) mod measured;
 mod picture_mixing;
 pub(crate) mod plan;
@@ -15,6 +15,7 @@ mod reduction;
 pub(crate) mod right_hand_side;
 mod rotation;
 pub(crate) mod row_gains;
+pub(crate) mod sampling;
 pub(crate) mod spectrum;
 mod stored;
 pub(crate) mod system;

@@ -3,12 +3,14 @@
 use super::balance::Balance;
 use super::constant::Constant;
 use super::explicit::Explicit;
+use super::sampling::SamplerSetup;
 use super::spectrum::{self, SpectrumMethod};
 use super::system::System;
-use super::{lanczos, picture_mixing, rotation};
+use super::{lanczos, likeness, picture_mixing, rotation};
 use crate::backend::gpu::{self, Gpu, GpuBackend};
 use crate::backend::{Backend, cpu};
 use crate::error::{Result, ensure};
+use crate::problem::kind::PriorKind;
 use crate::problem::{Parts, Problem};
 use crate::recursion::spectrum::Spectrum;
 use faer::Mat;
@@ -53,6 +55,9 @@ pub(crate) struct Plan {
     /// The operator as given, and rotated so that G is diagonal if it was not already.
     given: Prepared,
     rotated: Option<Prepared>,
+    sampler: Option<SamplerSetup>,
+    /// The result of [`Plan::alike_columns`], once it has been asked for.
+    alike_columns: Option<Option<f64>>,
     /// Products spent on preparation that no solve has reported yet.
     pub products: usize,
 }
@@ -92,8 +97,8 @@ impl Plan {
     /// A large mean is left in the matrix if the first attempt is `on_host`, where it does no harm.
     pub fn new(problem: &Problem, parts: Parts, on_host: bool) -> Result<Self> {
         // A Gaussian prior is indifferent to the shape of A, and given eigenvalues are those of A as it stands.
-        let may_change = !problem.prior.profile().is_gaussian && problem.eigenvalues.is_none();
-        let is_filter = problem.prior.profile().is_filter;
+        let may_change = problem.kind.prior != PriorKind::Gaussian && problem.eigenvalues.is_none();
+        let is_filter = problem.kind.is_filter();
         let allowed = Balance { mean: may_change && !on_host, columns: may_change && !is_filter };
         ensure!(
             problem.eigenvalues.is_none() || parts.signal == 2 || !problem.operator.is_complex(),
@@ -112,7 +117,18 @@ impl Plan {
             is_filter && !picture_mixing::mixes_pictures(&system.layout.chain, &problem.signal_shape())?;
         let products = if is_filter { picture_mixing::PRODUCTS } else { 0 };
         let products = products + system.row_gains.as_ref().map_or(0, |rows| rows.products);
-        Ok(Self { parts, given: Prepared::new(system), rotated: None, products })
+        Ok(Self { parts, given: Prepared::new(system), rotated: None, sampler: None, alike_columns: None, products })
+    }
+
+    /// The largest correlation between two columns of A, if it is more than chance would give.
+    pub fn alike_columns(&mut self, problem: &Problem) -> Result<Option<f64>> {
+        let found = self.alike_columns.map_or_else(|| likeness::of_alike_columns(&problem.operator.product), Ok)?;
+        Ok(*self.alike_columns.insert(found))
+    }
+
+    pub fn sampler(&mut self, problem: &Problem) -> Result<&SamplerSetup> {
+        let setup = self.sampler.take().map_or_else(|| SamplerSetup::new(problem, self.parts), Ok)?;
+        Ok(self.sampler.insert(setup))
     }
 
     pub fn system(&self) -> &System {
@@ -122,7 +138,7 @@ impl Plan {
     /// σ² in the solver's units, if that does not depend on y.
     pub fn stated_noise(&self, problem: &Problem) -> Option<f64> {
         let variance =
-            problem.noise_variance.filter(|_| problem.prior.states_power() && problem.likelihood.is_gaussian())?;
+            problem.noise_variance.filter(|_| problem.prior.states_power() && problem.kind.has_gaussian_noise())?;
         let unit = problem.prior.natural_units(self.parts.signal).unit;
         Some(((variance / self.parts.measurement as f64).sqrt() * self.system().gain / unit).powi(2))
     }
@@ -150,7 +166,7 @@ impl Plan {
         };
         prepared.backend(request.device, request.gpu)?;
         let system = &prepared.system;
-        if prepared.matrix.is_none() && (request.matrix || (system.is_coherent && problem.likelihood.is_gaussian())) {
+        if prepared.matrix.is_none() && (request.matrix || (system.is_coherent && problem.kind.has_gaussian_noise())) {
             prepared.matrix = Some(Explicit::in_reals(&system.layout.chain).matrix(&system.layout.chain)?);
         }
         if prepared.spectrum.is_none() {

@@ -71,7 +71,7 @@ impl RightHandSide {
         }
         let is_filter = prior.profile().is_filter;
         let is_trivial = energy == 0.0 && (prior.unknowns().variances || is_filter);
-        let symmetric = system.layout.bands.len() > 2;
+        let symmetric = system.layout.has_sub_bands();
         let guess =
             prior.first_guess(centre, if energy > 0.0 { power(energy) } else { 1.0 }, system.ratio(), symmetric);
         let mut units = guess.natural_units(signal.parts);

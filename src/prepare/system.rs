@@ -1,6 +1,6 @@
 //! An operator prepared for the algorithms: of unit scale, balanced, and with a diagonal G where that is free.
 
-use super::balance::{Balance, balance, level_constant_column};
+use super::balance::{Balance, Change, balance, level_constant_column};
 use super::centring;
 use super::coherence::is_coherent;
 use super::host_products::HostProducts;
@@ -47,8 +47,7 @@ pub(crate) struct System {
     pub row_gains: Option<RowGains>,
     /// U and the eigenvalues for such a system, if its factors spell them out.
     pub free_rotation: Option<(Chain, Vec<f64>)>,
-    /// What was done to A, for people to read.
-    pub notes: Vec<String>,
+    pub notes: Vec<Change>,
 }
 
 /// The share of the energy of y that rounding leaves in directions where it is zero.
@@ -116,7 +115,7 @@ impl System {
             }
         }
         if !rows.gains.is_empty() {
-            system.notes.push("moved the unequal norms of the rows of A into the likelihood".into());
+            system.notes.push(Change::RowGainsMoved);
         }
         Ok(Self { row_gains: Some(rows), ..system })
     }
@@ -198,7 +197,7 @@ impl System {
         if is_centred {
             chain.stages.extend(centring::stages(rows)?);
             balanced.reductions.push(Reduction::Centred);
-            balanced.notes.push("the matrix's columns sum to zero, so the mean of y was left out".into());
+            balanced.notes.push(Change::Centred);
         }
         let mut system = Self::new(chain, gain, balanced.reductions);
         system.layout.scales = balanced.scales;

@@ -1,12 +1,12 @@
 //! How a caller states a problem and chooses options.
 
-use super::options::{Backend, Options, Precision, SpectrumMethod};
 use super::solve::Solver;
 use crate::algorithm::Algorithm;
 use crate::error::Result;
 use crate::likelihood::statement::Likelihood;
 use crate::operator::Operator;
 use crate::operator::basis::Basis;
+use crate::options::{Backend, Options, Precision, SpectrumMethod};
 use crate::prior::Prior;
 use crate::problem::Problem;
 

@@ -1,15 +1,13 @@
 //! The solver that callers hold: checks y, solves each column, and assembles the solution.
 
-use super::choice::starts_on_host;
-use super::fallback;
-use super::options::Options;
-use super::sampling;
-use super::session::{GpuSlot, Session};
-use super::solution::{Progress, Report, Solution};
-use super::watcher::{Observer, Watcher};
+use super::solution::Solution;
 use crate::array::Array;
+use crate::auto;
 use crate::columns::{Columns, assemble};
+use crate::diagnosis::report::Report;
+use crate::engine::instance::{Context, GpuSlot, Instance, Observer, Progress, Watcher};
 use crate::error::{Result, ensure};
+use crate::options::Options;
 use crate::prepare::plan::Plan;
 use crate::problem::Problem;
 use crate::threads::{pool, run_on};
@@ -31,8 +29,6 @@ pub(super) struct State {
     options: Options,
     /// One for real data and one for complex, as they come.
     plans: Vec<Plan>,
-    /// For each plan, if its problem is one for the sampler.
-    samplers: Vec<Option<sampling::Setup>>,
     pub gpu: GpuSlot,
 }
 
@@ -60,10 +56,7 @@ impl<'a> Watch<'a> {
 impl Solver {
     pub(super) fn with(problem: Problem, options: Options) -> Result<Self> {
         let pool = pool(options.threads, usize::MAX)?;
-        Ok(Self {
-            pool,
-            state: State { problem, options, plans: Vec::new(), samplers: Vec::new(), gpu: GpuSlot::Untried },
-        })
+        Ok(Self { pool, state: State { problem, options, plans: Vec::new(), gpu: GpuSlot::Untried } })
     }
 
     /// Solves for y of shape (M), or for each column of y of shape (M, B).
@@ -86,7 +79,7 @@ impl std::fmt::Debug for Solver {
 
 impl State {
     pub fn solve(&mut self, y: &Array, mut watch: Watch<'_>) -> Result<Solution> {
-        let (Self { problem, options, plans, samplers, gpu }, clock) = (self, Instant::now());
+        let (Self { problem, options, plans, gpu }, clock) = (self, Instant::now());
         let (len, y) = (problem.operator.shape().1, problem.measurements(y)?);
         let y = &*y;
         let y = Columns::of_measurements(y, &problem.operator)?;
@@ -99,30 +92,17 @@ impl State {
         crate::memory::reserve_check(len as u128 * (48 * y.count as u128 + 64) * parts.signal as u128, "the solution")?;
         let known = plans.iter().position(|plan| plan.parts == parts);
         if known.is_none() {
-            let plan = Plan::new(problem, parts, starts_on_host(problem, options, parts))?;
-            samplers.push(sampling::Setup::new(problem, options, parts)?);
-            plans.push(plan);
+            options.algorithm.refusal(problem, parts.measurement == 2).map_or(Ok(()), Err)?;
+            plans.push(Plan::new(problem, parts, auto::starts_on_host(problem, options, parts))?);
         }
         let place = known.unwrap_or(plans.len() - 1);
 
         let observer = watch.observer.as_mut().map(|observer| &mut **observer as _);
-        let mut session = Session {
-            problem,
-            options,
-            plan: &mut plans[place],
-            gpu,
-            y,
-            truth,
-            watcher: Watcher { observer, columns: y.count, ..Watcher::default() },
-            traffic: None,
-            setup_seconds: clock.elapsed().as_secs_f64(),
-            warnings: Vec::new(),
-        };
-        let mut answers = match &samplers[place] {
-            Some(setup) => sampling::solve(&mut session, setup)?,
-            None => fallback::solve(&mut session)?,
-        };
-        let Session { plan, gpu, traffic, setup_seconds, warnings, .. } = session;
+        let (plan, watcher) = (&mut plans[place], Watcher { observer, columns: y.count, ..Watcher::default() });
+        let setup_seconds = clock.elapsed().as_secs_f64();
+        let mut context = Context { gpu, watcher, traffic: None, setup_seconds, warnings: Vec::new() };
+        let mut answers = auto::solve(&mut Instance { problem, options, plan, y, truth, context: &mut context })?;
+        let Context { gpu, traffic, setup_seconds, warnings, .. } = context;
 
         let bits = answers[0].llrs.len() / len;
         let llrs =
@@ -135,9 +115,9 @@ impl State {
         let inclusion: Option<Vec<_>> = answers.iter_mut().map(|answer| answer.inclusion_probability.take()).collect();
         let inclusion_probability = inclusion.map(|columns| assemble(columns, len, y.is_vector)).transpose()?;
         let (x, variances, columns): (Vec<_>, Vec<_>, Vec<_>) =
-            answers.into_iter().map(|answer| (answer.x, answer.variances, answer.report)).collect();
+            answers.into_iter().map(|answer| (answer.x, answer.variances, Report::from(answer.report))).collect();
         let mut report = Report::summary(&columns, std::mem::take(&mut plan.products));
-        report.warnings.extend(warnings);
+        report.warnings.extend(warnings.iter().map(ToString::to_string));
         Ok(Solution {
             x: assemble(x, len, y.is_vector)?,
             variance: assemble(variances, len, y.is_vector)?,

@@ -1,13 +1,13 @@
 //! What only the solver's insides can show: its allocations, and its answer to a failing GPU.
 
-use super::options::Backend;
-use super::session::GpuSlot;
 use super::{Solver, SolverBuilder, Watch};
 use crate::algorithm::Algorithm;
 use crate::array::Array;
 use crate::backend::gpu::Gpu;
+use crate::engine::instance::GpuSlot;
 use crate::error::Error;
 use crate::operator::{Operator, Transform};
+use crate::options::Backend;
 use crate::prior::Prior;
 use crate::random::{Stream, generator, normal, uniform};
 use std::ops::ControlFlow;

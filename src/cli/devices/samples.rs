@@ -7,8 +7,8 @@ use crate::error::Result;
 use crate::operator::basis::Basis;
 use crate::operator::convolution::Boundary;
 use crate::operator::{Operator, Transform};
+use crate::options::SpectrumMethod;
 use crate::random::{Stream, generator, normal, uniform};
-use crate::solver::options::SpectrumMethod;
 use crate::solver::{Solver, SolverBuilder};
 use crate::sparse::SparseMatrix;
 

@@ -12,7 +12,7 @@ use crate::algorithm::Algorithm;
 use crate::error::{Result, ensure};
 use crate::io;
 use crate::prior::Prior;
-use crate::solver::solution::Solution;
+use crate::solver::Solution;
 use coefficients::{Coefficient, INTERCEPT};
 use design::Design;
 use num_complex::Complex64;

@@ -1,0 +1,82 @@
+//! What `auto` may spend on a column after its first attempt. It counts operations, so that results do not depend on
+//! the machine's speed.
+
+use super::choice::Prices;
+use crate::algorithm::iteration::Needs;
+use crate::engine::answer::Answer;
+use crate::engine::strategy::{Limit, Strategy};
+
+/// The retries together may take this many times the first attempt, and the comparison with a Gaussian prior as much again.
+const MULTIPLE: f64 = 4.5;
+/// A first attempt that ended at once counts as this many products, and as this many multiply-adds.
+const LEAST_PRODUCTS: f64 = 200.0;
+const LEAST_WORK: f64 = 5e9;
+/// An attempt with fewer products or iterations left than this would not get anywhere.
+const FEWEST_PRODUCTS: f64 = 40.0;
+const FEWEST_ITERATIONS: f64 = 10.0;
+
+/// Products with A, and the multiply-adds of those and of all dense linear algebra.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Cost {
+    products: f64,
+    work: f64,
+}
+
+impl Cost {
+    /// Of the attempt that gave this answer, apart from its SVD.
+    pub fn of(answer: &Answer, prices: &Prices) -> Self {
+        let (products, iterations) = (answer.own_products, answer.report.trace.len());
+        let on_host =
+            if answer.strategy.record().runs_on_host() { iterations as f64 * prices.ep_iteration } else { 0.0 };
+        Self { products: products as f64, work: products as f64 * prices.product + on_host }
+    }
+
+    pub fn plus(self, other: Self) -> Self {
+        Self { products: self.products + other.products, work: self.work + other.work }
+    }
+
+    /// Of the SVD, if the strategy needs one.
+    pub fn of_svd(strategy: Strategy, prices: &Prices) -> Self {
+        Self { products: 0.0, work: if strategy.record().needs == Needs::Products { 0.0 } else { prices.svd } }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Budget {
+    left: Cost,
+}
+
+impl Budget {
+    pub fn after(first: Cost) -> Self {
+        let (products, work) = (first.products.max(LEAST_PRODUCTS), first.work.max(LEAST_WORK));
+        Self { left: Cost { products: MULTIPLE * products, work: MULTIPLE * work } }
+    }
+
+    pub fn spend(&mut self, cost: Cost) {
+        self.left.products -= cost.products;
+        self.left.work -= cost.work;
+    }
+
+    pub fn share(self, share: f64) -> Self {
+        Self { left: Cost { products: share * self.left.products, work: share * self.left.work } }
+    }
+
+    pub fn covers(&self, cost: Cost) -> bool {
+        cost.products <= self.left.products && cost.work <= self.left.work
+    }
+
+    /// How far an attempt may go once `setup` is paid for, unless that is not far enough to be worth starting.
+    pub fn limit(mut self, prices: &Prices, strategy: Strategy, setup: Cost) -> Option<Limit> {
+        self.spend(setup);
+        if strategy.record().samples() {
+            // `Choice` admits the sampler only where a whole run is affordable.
+            Some(Limit::default())
+        } else if strategy.record().runs_on_host() {
+            let iterations = self.left.work / prices.ep_iteration;
+            (iterations >= FEWEST_ITERATIONS).then_some(Limit { iterations: Some(iterations as usize), products: None })
+        } else {
+            let products = self.left.products.min(self.left.work / prices.product);
+            (products >= FEWEST_PRODUCTS).then_some(Limit { iterations: None, products: Some(products as usize) })
+        }
+    }
+}

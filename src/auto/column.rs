@@ -1,0 +1,37 @@
+//! One right-hand side on its way through the steps of `auto`.
+
+use super::budget::{Budget, Cost};
+use super::choice::Prices;
+use crate::algorithm::iteration::Needs;
+use crate::engine::answer::Answer;
+use crate::engine::strategy::Strategy;
+
+pub(super) struct Column {
+    /// Its place in y.
+    pub place: usize,
+    pub best: Answer,
+    /// The sampler's answer, set aside while message passing has its turn.
+    pub sampled: Option<Answer>,
+    /// What the first attempt cost, which sets the budget.
+    pub first: Cost,
+    pub budget: Budget,
+    has_paid_for_svd: bool,
+}
+
+impl Column {
+    pub fn new(place: usize, best: Answer, prices: &Prices) -> Self {
+        let first = Cost::of(&best, prices).plus(Cost::of_svd(best.strategy, prices));
+        let has_paid_for_svd = best.strategy.record().needs != Needs::Products;
+        Self { place, best, sampled: None, first, budget: Budget::after(first), has_paid_for_svd }
+    }
+
+    /// What has to be paid before this strategy can start.
+    pub fn setup(&self, strategy: Strategy, prices: &Prices) -> Cost {
+        if self.has_paid_for_svd { Cost::default() } else { Cost::of_svd(strategy, prices) }
+    }
+
+    pub fn pay_for(&mut self, answer: &Answer, prices: &Prices) {
+        self.budget.spend(Cost::of(answer, prices).plus(self.setup(answer.strategy, prices)));
+        self.has_paid_for_svd |= answer.strategy.record().needs != Needs::Products;
+    }
+}

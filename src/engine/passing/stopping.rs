@@ -1,0 +1,135 @@
+//! Watches one column's variances, to say which iterate to keep and when to stop. It never sees the true x.
+
+use crate::algorithm::column::Column;
+use crate::diagnosis::status::Ending;
+use crate::estimator::Moments;
+use crate::options::DEFAULT_TOLERANCE;
+
+/// v^γ this many times its best means divergence.
+const DIVERGED: f64 = 1e3;
+/// The fewest iterations without progress that count as a stall.
+const PATIENCE: usize = 40;
+/// How many times the best v^γ an iterate may have and still replace it, since later ones are better in ways that
+/// v^γ does not show: with everything stated, and while learning, when early variances may be too hopeful.
+const SLACK: f64 = 1.3;
+const LEARNING_SLACK: f64 = 4.0;
+/// A constellation's posterior variance falls so steeply that it says nothing below this share of v^γ.
+const LEAST_ERROR_SHARE: f64 = 0.01;
+/// Below this share of v^γ, decisions on a constellation cannot improve, however far the linear stage has to go.
+const DECIDED: f64 = 1e-7;
+/// How many times an exact linear stage's v^γ counts as having caught up with it.
+const CAUGHT_UP: f64 = 1.2;
+/// At rest, x̂ moves by less than this share of the tolerance: in energy relative to its error, and for an LMMSE
+/// estimate in amplitude relative to itself.
+const MOVEMENT_SHARE: f64 = 0.1;
+const LMMSE_MOVEMENT_SHARE: f64 = 3e-4;
+
+/// What has to come to rest.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Rest {
+    Variances,
+    /// For an LMMSE estimate, whose variances are known from the start.
+    Estimate,
+    /// As for the variances, under a filter. That may be random or switch between matches, so x̂ never stops dead.
+    Filter,
+    /// As under a filter, for an annealed level. A lower level is not a better one, so the last iterate is kept.
+    Level,
+}
+
+pub(super) struct Monitor {
+    tolerance: f64,
+    /// The relative sampling error of a variance.
+    sampling_error: f64,
+    is_learning: bool,
+    rest: Rest,
+    /// Running sums of ln v^γ and of ln v̂.
+    sums: Vec<[f64; 2]>,
+    best: f64,
+    /// The last value that was clearly better than those before it, and its iteration.
+    milestone: (f64, usize),
+}
+
+pub(super) struct Judgement {
+    pub keep: bool,
+    /// How the iteration would be said to end if it stopped here.
+    pub ending: Option<Ending>,
+    pub stop: bool,
+}
+
+impl Monitor {
+    pub fn new(tolerance: f64, reals: f64, is_learning: bool, rest: Rest, capacity: usize) -> Self {
+        let mut sums = Vec::with_capacity(capacity + 1);
+        sums.push([0.0; 2]);
+        let (sampling_error, best) = ((2.0 / reals).sqrt(), f64::INFINITY);
+        Self { tolerance, sampling_error, is_learning, rest, sums, best, milestone: (best, 0) }
+    }
+
+    /// Judges an iteration. `best_possible` is the v^γ that an exact linear stage would have given.
+    pub fn observe(&mut self, column: &Column, best_possible: f64) -> Judgement {
+        let (r_variance, Moments { variance, movement, shrinkage, .. }) = (column.r_variance, column.posterior);
+        let is_sound = r_variance > 0.0 && (r_variance + variance + movement + shrinkage).is_finite();
+        let slack = if self.is_learning { LEARNING_SLACK } else { SLACK + 3.0 * self.sampling_error };
+        let level = self.level(column);
+        if column.outdates_earlier {
+            self.best = f64::INFINITY;
+        }
+        if column.overflowed || !is_sound || level > DIVERGED * self.best * slack {
+            let ending = if column.overflowed { Ending::Overflowed } else { Ending::Diverged };
+            return Judgement { keep: false, ending: Some(ending), stop: true };
+        }
+        let error = variance.max(LEAST_ERROR_SHARE * r_variance);
+        let done = self.sums.len();
+        let [inputs, errors] = self.sums[done - 1];
+        self.sums.push([inputs + r_variance.ln(), errors + error.ln()]);
+        self.best = self.best.min(level);
+
+        let tolerance = if self.tolerance > 0.0 { self.tolerance } else { DEFAULT_TOLERANCE };
+        let (progress, is_settled, keep) = match self.rest {
+            Rest::Estimate => {
+                let size = (column.x_variance - variance).max(1e-6 * error);
+                (movement, done > 1 && movement <= (LMMSE_MOVEMENT_SHARE * tolerance).powi(2) * size, true)
+            }
+            Rest::Variances | Rest::Filter | Rest::Level => {
+                let share = if self.rest == Rest::Variances { MOVEMENT_SHARE } else { 1.0 };
+                // Slow iterations are judged over a longer stretch.
+                let stretch = (done / 16).max(2);
+                let is_settled = done >= 2 * stretch
+                    && self.drift(stretch) <= tolerance
+                    && movement <= share * tolerance * error
+                    && r_variance <= best_possible * (CAUGHT_UP + 5.0 * self.sampling_error);
+                (r_variance, is_settled, level <= slack * self.best || self.rest == Rest::Level)
+            }
+        };
+        if progress < (1.0 - tolerance) * self.milestone.0 {
+            self.milestone = (progress, done);
+        }
+        let is_decided = !self.is_learning && done > 1 && variance + movement <= DECIDED * r_variance;
+        let is_stalled = column.has_stalled || done - self.milestone.1 > (self.milestone.1 / 2).max(PATIENCE);
+        let ending = if (is_settled || is_decided) && keep {
+            Some(Ending::Settled)
+        } else {
+            is_stalled.then_some(Ending::Stalled)
+        };
+        Judgement { keep, ending, stop: ending.is_some() && self.tolerance > 0.0 }
+    }
+
+    /// What iterates are ranked by: v^γ, or the least that it can be. A diverging iteration may predict any variance,
+    /// but it cannot hide how far r is from x̂, nor how far x̂ has moved, half of which is error in it or the one before.
+    fn level(&self, column: &Column) -> f64 {
+        // An iterate is not the better for having overlooked the noise.
+        let predicted = column.r_variance + column.noise.r_slack;
+        match self.rest {
+            Rest::Estimate => predicted,
+            Rest::Variances | Rest::Filter | Rest::Level => {
+                predicted.max(column.posterior.shrinkage).max(0.25 * column.posterior.movement)
+            }
+        }
+    }
+
+    /// The larger relative change in v^γ or v̂ between the last two stretches of iterations.
+    fn drift(&self, stretch: usize) -> f64 {
+        let [now, before, earlier] = [0, 1, 2].map(|back| self.sums[self.sums.len() - 1 - back * stretch]);
+        let change = |of: usize| (now[of] - 2.0 * before[of] + earlier[of]).abs() / stretch as f64;
+        change(0).max(change(1))
+    }
+}
