@@ -11,7 +11,7 @@ use crate::diagnosis::comparison::{Comparison, HeldOut};
 use crate::diagnosis::note::Note;
 use crate::diagnosis::status::Status;
 use crate::diagnosis::warning::{Inferiority, Warning};
-use crate::engine::answer::{Ambiguity, Answer};
+use crate::engine::answer::Answer;
 use crate::engine::instance::Instance;
 use crate::engine::strategy::{NoiseRule, Strategy, Task};
 use crate::error::{Error, Result};
@@ -138,7 +138,7 @@ impl Floor<'_> {
 
     /// Keeps the answer, or replaces it by the Gaussian estimate.
     fn settle(&self, instance: &mut Instance<'_, '_>, suspect: Suspect<'_>) -> Result<()> {
-        let (Suspect { answer, task, mut gaussian, budget, held_out }, operator) = (suspect, &self.problem.operator);
+        let (Suspect { answer, task, gaussian, budget, held_out }, operator) = (suspect, &self.problem.operator);
         let (x, gaussian_x, y) =
             (answer.entries(), gaussian.entries(), instance.y.entries(task.column).collect::<Vec<_>>());
         let residual = |x: &[_]| product(operator, x, false).map(|image| squared_errors(&image, &y).sum());
@@ -173,7 +173,6 @@ impl Floor<'_> {
             }
             finding = comparison.finding_from_error(answer.variances.iter().sum());
         }
-        gaussian.report.mse = instance.truth.map(|truth| Ambiguity::None.mse(&gaussian.x, truth, task.column));
         match finding {
             Some(finding) => fall_back(instance.problem, answer, gaussian, finding),
             None => answer.report.products += gaussian.report.products,

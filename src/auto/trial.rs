@@ -43,7 +43,7 @@ pub(super) fn solve(
         options: &Options { max_iterations: None, ..instance.options.clone() },
         plan: plan.as_mut().unwrap_or(instance.plan),
         y: y.map_or(Ok(instance.y), |y| Columns::of(y, "y", y.shape()[0], "rows"))?,
-        truth: None,
+        truth: instance.truth.filter(|_| y.is_none()),
         context: instance.context,
     };
     let answers = precision::attempt(&mut other, strategy, tasks);

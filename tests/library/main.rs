@@ -10,6 +10,7 @@ mod matrices;
 mod operators;
 mod paper;
 mod pictures;
+mod policy;
 mod priors;
 mod stress;
 mod support;
