@@ -61,8 +61,9 @@ pub(super) fn apply(instance: &mut Instance<'_, '_>, choice: &Choice, columns: &
     let doubts_noise = |best: &Answer| best.status() == Status::Unreliable || best.strategy.noise == NoiseRule::Learned;
     let doubtful: Vec<&mut Column> =
         columns.iter_mut().filter(|column| needs_comparison(instance, &column.best)).collect();
-    let learns_noise = doubtful.iter().any(|column| doubts_noise(&column.best));
-    for (columns, learns_noise) in [(doubtful, learns_noise)] {
+    let (learning, trusting): (Vec<_>, Vec<_>) =
+        doubtful.into_iter().partition(|column| !stated.kind.is_noise_stated || doubts_noise(&column.best));
+    for (columns, learns_noise) in [(learning, true), (trusting, false)] {
         if columns.is_empty() || instance.is_cancelled() {
             continue;
         }

@@ -53,3 +53,29 @@ fn the_linear_estimate_has_its_error_in_the_trace() {
     approx::assert_relative_eq!(report.trace.last().unwrap().mse.unwrap(), mse, max_relative = 1e-3);
     approx::assert_relative_eq!(report.mse.unwrap(), mse, max_relative = 1e-9);
 }
+
+/// Under a mask no column is calibrated, so each meets the linear estimate. Only the second doubts the stated noise.
+#[test]
+fn a_column_gives_in_a_batch_what_it_gives_alone() {
+    let random = &mut StdRng::seed_from_u64(2);
+    let a = some_rows(random, 1024, 600);
+    let steps: Vec<f64> = (0..1024).map(|at| f64::from(at / 32 % 7 < 3 && at % 32 > 10)).collect();
+    let rough: Vec<f64> = normals(random, 1024).iter().map(|value| 30.0 * value).collect();
+    let columns = [noisy(&a, &steps, 0.05, random), noisy(&a, &rough, 0.05, random)];
+    let prior = Prior::bernoulli_gaussian(0.1, 2.0).unwrap();
+    let mut solver =
+        Solver::builder(a).basis(Basis::Haar, (32, 32)).prior(prior).noise_variance(0.0025).build().unwrap();
+    let both = Array::new([600, 2], (0..1200).map(|at| columns[at % 2][at / 2]).collect::<Vec<_>>()).unwrap();
+    let batch = solver.solve(&both).unwrap();
+    assert_eq!(batch.columns[1].status, Status::Unreliable);
+    assert!(batch.columns[0].status == Status::Converged && !batch.columns[0].calibrated);
+    for (at, y) in columns.into_iter().enumerate() {
+        let (alone, together) = (solver.solve(&y.into()).unwrap(), &batch.columns[at]);
+        let x: Vec<f64> = reals(&batch.x).into_iter().skip(at).step_by(2).collect();
+        assert_eq!(
+            (alone.columns[0].products, alone.report.noise_variance),
+            (together.products, together.noise_variance)
+        );
+        assert_eq!(reals(&alone.x), x);
+    }
+}
