@@ -31,10 +31,12 @@ const EMPTY_COLUMN: f64 = 1e-14;
 pub(crate) struct Balance {
     pub mean: bool,
     pub columns: bool,
+    /// Whether an empty column must keep its place. It then gets so small a scale that r says nothing of its entry.
+    pub keeps_columns: bool,
 }
 
 impl Balance {
-    pub const NONE: Self = Self { mean: false, columns: false };
+    pub const NONE: Self = Self { mean: false, columns: false, keeps_columns: false };
 }
 
 messages! {
@@ -53,6 +55,7 @@ pub(super) struct Balanced {
     pub reductions: Vec<Reduction>,
     pub scales: Option<Vec<f64>>,
     pub kept_columns: Option<Vec<usize>>,
+    pub empty_columns: usize,
     pub notes: Vec<Change>,
 }
 
@@ -120,7 +123,8 @@ pub(super) fn level_constant_column(mut balanced: Balanced) -> Result<Balanced> 
 /// Balances the matrix that gives y, if it is stored. Its columns are scaled only if they are those of A.
 pub(super) fn balance(product: &Product, allowed: Balance) -> Result<Balanced> {
     let (reductions, notes) = (Vec::new(), Vec::new());
-    let mut balanced = Balanced { product: product.clone(), reductions, scales: None, kept_columns: None, notes };
+    let mut balanced =
+        Balanced { product: product.clone(), reductions, scales: None, kept_columns: None, empty_columns: 0, notes };
     let Some(StoredMatrix { matrix: factor, is_whole, .. }) = product.stored_matrix() else { return Ok(balanced) };
     let matrix = Stored::of(factor).expect("the matrix is stored");
     let size = matrix.size;
@@ -158,8 +162,15 @@ pub(super) fn balance(product: &Product, allowed: Balance) -> Result<Balanced> {
         let typical = kept().sum::<f64>() / kept_columns.len() as f64;
         let spread =
             (kept().map(|norm| (norm / typical - 1.0).powi(2)).sum::<f64>() / kept_columns.len() as f64).sqrt();
-        if spread > UNEQUAL_COLUMNS || kept().any(|norm| !USUAL_COLUMN.contains(&(norm / typical))) {
-            scales = norms.iter().map(|norm| (norm / typical).sqrt()).collect();
+        let is_unequal = spread > UNEQUAL_COLUMNS || kept().any(|norm| !USUAL_COLUMN.contains(&(norm / typical)));
+        balanced.empty_columns = columns - kept_columns.len();
+        let keeps_empty = allowed.keeps_columns && balanced.empty_columns > 0;
+        if keeps_empty {
+            kept_columns = (0..columns).collect();
+        }
+        if is_unequal || keeps_empty {
+            let least = if keeps_empty { EMPTY_COLUMN } else { 0.0 };
+            scales = norms.iter().map(|norm| (norm / typical).max(least).sqrt()).collect();
             balanced.scales = Some(kept_columns.iter().map(|&column| scales[column]).collect());
             balanced.notes.push(Change::ColumnsEqualised);
         }

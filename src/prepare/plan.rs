@@ -99,14 +99,18 @@ impl Plan {
         // A Gaussian prior is indifferent to the shape of A, and given eigenvalues are those of A as it stands.
         let may_change = problem.kind.prior != PriorKind::Gaussian && problem.eigenvalues.is_none();
         let is_filter = problem.kind.is_filter();
-        let allowed = Balance { mean: may_change && !on_host, columns: may_change && !is_filter };
+        let allowed = Balance {
+            mean: may_change && !on_host,
+            columns: may_change && !is_filter,
+            keeps_columns: !problem.kind.is_entrywise(),
+        };
         ensure!(
             problem.eigenvalues.is_none() || parts.signal == 2 || !problem.operator.is_complex(),
             "a real signal under a complex operator has other eigenvalues than AAᴴ: leave them out"
         );
         let mut system = match problem.likelihood.kind {
             None => System::prepare(&problem.operator, parts, allowed),
-            Some(_) => System::row_by_row(&problem.operator, parts, allowed.columns),
+            Some(_) => System::row_by_row(&problem.operator, parts, allowed),
         }?;
         ensure!(
             problem.eigenvalues.is_none()

@@ -31,6 +31,7 @@ pub(crate) struct System {
     pub reductions: Vec<Reduction>,
     /// The entries of x that A sees at all, if that is not all of them.
     pub kept_columns: Option<Vec<usize>>,
+    pub empty_columns: usize,
     /// The reals of y that remain after the reductions.
     pub measurements: usize,
     /// How many reals each of the layout's eigenvalues stands for.
@@ -88,13 +89,13 @@ impl System {
     }
 
     /// For a likelihood that is not Gaussian. y cannot be rotated, pooled or shrunk, so each row stays what it is.
-    pub fn row_by_row(operator: &Operator, parts: Parts, balances_columns: bool) -> Result<Self> {
+    pub fn row_by_row(operator: &Operator, parts: Parts, allowed: Balance) -> Result<Self> {
         let (rows, product) = RowGains::split(&operator.product, parts.signal)?;
         let product = match product.selection() {
             Some(selected) => selection_as_matrix(&operator.with_product(product), &selected)?,
             None => product,
         };
-        let mut system = Self::general(&product, parts, Balance { mean: false, columns: balances_columns }, false)?;
+        let mut system = Self::general(&product, parts, Balance { mean: false, ..allowed }, false)?;
         if let Some(bands) = product.sub_bands() {
             system.layout.bands = bands.offsets();
         }
@@ -130,6 +131,7 @@ impl System {
             gain,
             reductions,
             kept_columns: None,
+            empty_columns: 0,
             measurements: chain.measurement().reals(),
             multiplicity: 1,
             mass: None,
@@ -203,6 +205,7 @@ impl System {
         system.layout.scales = balanced.scales;
         let mut system = Self {
             kept_columns: balanced.kept_columns,
+            empty_columns: balanced.empty_columns,
             notes: balanced.notes,
             mass,
             is_coherent,

@@ -79,3 +79,41 @@ fn a_column_gives_in_a_batch_what_it_gives_alone() {
         assert_eq!(reals(&alone.x), x);
     }
 }
+
+/// The posterior under a prior that is zero but for every eighth entry, which is a unit Gaussian.
+struct EveryEighth(Arc<Mutex<Vec<usize>>>);
+
+impl Denoiser for EveryEighth {
+    fn denoise(&self, r: &[f64], v: &[f64], means: &mut [f64], variances: &mut [f64]) -> Result<(), CallbackError> {
+        self.0.lock().unwrap().push(r.len());
+        for at in 0..r.len() {
+            let gain = if at % 8 == 0 { 1.0 / (1.0 + v[at]) } else { 0.0 };
+            (means[at], variances[at]) = (gain * r[at], gain * v[at]);
+        }
+        Ok(())
+    }
+}
+
+#[test]
+fn a_custom_prior_gets_every_entry_in_order() {
+    let random = &mut StdRng::seed_from_u64(3);
+    let mut entries = gaussian_matrix(random, (400, 600));
+    for row in entries.chunks_mut(600) {
+        (1..600).for_each(|at| row[at] = 0.8 * row[at - 1] + 0.6 * row[at]);
+        row[16] = 0.0;
+    }
+    let a = Operator::dense((400, 600), entries).unwrap();
+    let x: Vec<f64> = normals(random, 600).iter().enumerate().map(|(at, x)| x * f64::from(at % 8 == 0)).collect();
+    let y = noisy(&a, &x, 0.01, random).into();
+    for algorithm in [Algorithm::Auto, Algorithm::MomentumMamp] {
+        let lengths = Arc::new(Mutex::new(Vec::new()));
+        let prior = Prior::custom(EveryEighth(lengths.clone()), 0.0, 0.125).unwrap();
+        let builder = Solver::builder(a.clone()).prior(prior).noise_variance(1e-4).algorithm(algorithm);
+        let solution = builder.build().unwrap().solve(&y).unwrap();
+        assert!(lengths.lock().unwrap().iter().all(|&len| len == 600));
+        let (found, variances) = (reals(&solution.x), reals(&solution.variance));
+        assert!((0..600).all(|at| at == 16 || (found[at] - x[at]).abs() < 0.1), "{:?}", solution.report);
+        assert!(found[16].abs() < 1e-3 && (variances[16] - 1.0).abs() < 0.05, "{} {}", found[16], variances[16]);
+        assert!(mentions(&solution.report.warnings, "1 entries of x are not measured"));
+    }
+}

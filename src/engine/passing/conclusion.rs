@@ -175,8 +175,8 @@ pub(super) fn answer(
     }
 
     let len = variances.len();
-    if len > signal.len {
-        verdict.warnings.push(Warning::Unmeasured(len - signal.len));
+    if system.empty_columns > 0 {
+        verdict.warnings.push(Warning::Unmeasured(system.empty_columns));
     }
     if let Some(fit) = &fit {
         fit.amend(&x, &mut variances, &mut trace);

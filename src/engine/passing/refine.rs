@@ -27,7 +27,8 @@ const MOST_ITERATIONS: usize = 60;
 /// Improves an outcome that has come to rest, if the columns of A are alike. Returns how many entries changed.
 pub(super) fn refine(run: &Run<'_>, y: &[f64], outcome: &mut BestIterate) -> Result<usize> {
     let applies = run.system.is_coherent && !run.strategy.record().runs_on_host() && outcome.ending.is_at_rest();
-    let Some(matrix) = run.matrix.filter(|_| applies) else { return Ok(0) };
+    // A custom prior is promised all N entries in order.
+    let Some(matrix) = run.matrix.filter(|_| applies && run.problem.kind.is_entrywise()) else { return Ok(0) };
     let (signal, v) = (run.system.signal(), outcome.r_variances[0]);
     let (mut means, mut variances) = outcome.observed(run).posterior(&outcome.models)?;
     let reals_of = |entry: usize| (0..signal.parts).map(move |part| part * signal.len + entry);
