@@ -87,11 +87,7 @@ impl Options {
             problem.eigenvalues.is_none() || self.spectrum != SpectrumMethod::Estimate,
             "eigenvalues were given, so there is no spectrum to estimate"
         );
-        if let Some(refusal) = self
-            .algorithm
-            .refusal(problem, problem.operator.is_complex())
-            .filter(|_| self.algorithm != Algorithm::Gibbs)
-        {
+        if let Some(refusal) = self.algorithm.refusal(problem, problem.operator.is_complex()) {
             return Err(refusal);
         }
         if self.adapter.is_some() {

@@ -117,3 +117,18 @@ fn a_custom_prior_gets_every_entry_in_order() {
         assert!(mentions(&solution.report.warnings, "1 entries of x are not measured"));
     }
 }
+
+#[test]
+fn the_sampler_refuses_a_model_when_the_solver_is_built() {
+    let gibbs = || Solver::builder(Operator::dense((4, 4), vec![1.0; 16]).unwrap()).algorithm(Algorithm::Gibbs);
+    let refused = [
+        (gibbs().prior("laplace".parse().unwrap()), "a prior"),
+        (gibbs().basis(Basis::Haar, (2, 2)), "a basis"),
+        (gibbs().likelihood(Likelihood::poisson()), "a likelihood"),
+        (gibbs().likelihood(Likelihood::sign()).noise_variance(1.0), "signs"),
+    ];
+    for (builder, cause) in refused {
+        let message = builder.build().unwrap_err().to_string();
+        assert!(message.contains(&format!("gibbs cannot take {cause}")), "{message}");
+    }
+}
