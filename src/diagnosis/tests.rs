@@ -64,3 +64,11 @@ fn each_check_fails_alone_and_is_named_even_when_it_comes_to_nan() {
         assert!(status == Status::Unreliable && warnings[0].to_string().contains(finding), "{finding}: {warnings:?}");
     }
 }
+
+/// `auto` runs the memory algorithms too, so their remedies must not send the caller to it.
+#[test]
+fn a_remedy_for_memory_amp_does_not_advise_auto() {
+    let dense = verdict(|evidence, _, lag| (evidence.divergence, *lag) = (0.6, 5.0));
+    let warning = dense.warnings[0].to_string();
+    assert!(warning.contains("cg-vamp") && !warning.contains("auto"), "{warning}");
+}

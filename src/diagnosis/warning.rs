@@ -57,8 +57,9 @@ messages! {
         AlikeColumns => "many columns of A are nearly alike, so the error may be well above the predicted one",
         UnmixedPicture => "A does not mix this signal, as a mask, a blur or MRI does not, so the error may be well \
             above the predicted one",
-        Unmixed(kurtosis: f64) => "A does not mix this signal, as a mask or a blur does not (its cross-talk has a \
-            kurtosis of {kurtosis:.0}, not 3), so the error may be well above the predicted one",
+        Unmixed(kurtosis: f64) => "A does not mix this signal: a large entry of x disturbs a few others and not all a \
+            little (its cross-talk has a kurtosis of {kurtosis:.0}, not 3), so the \
+            error may be well above the predicted one",
         NoTheoryOfAdmm => "no theory gives the error of admm, so it may be well above the predicted one",
         LowWeightOnSignal(weight: f64) => "the measurements that see the signal weigh {weight:.2} times as much as the \
             others, so the error may be well above the predicted one",
@@ -103,8 +104,8 @@ messages! {
             may be too few measurements",
         Units(ratio: Times) => "y has {ratio} the power that the prior gives it: unless that is noise, check the units \
             of A and the prior",
-        Decompose => "allow the SVD, or use the algorithm auto or cg-vamp",
-        ExactLinearStage => "memory AMP is unsteady on this dense signal: use the algorithm auto or cg-vamp",
+        Decompose => "allow the SVD, or use the algorithm cg-vamp",
+        ExactLinearStage => "memory AMP is unsteady on this dense signal: use the algorithm cg-vamp",
         LearnBoth => "the stated noise variance may be too small or the prior may not fit: leave them out to learn them",
         StateNoise => "so few measurements say little about the noise variance: state it if you know it",
         PriorOrMatrix => "the prior may not fit, there may be too few measurements, or the columns of A may be too alike",

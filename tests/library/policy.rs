@@ -132,3 +132,47 @@ fn the_sampler_refuses_a_model_when_the_solver_is_built() {
         assert!(message.contains(&format!("gibbs cannot take {cause}")), "{message}");
     }
 }
+
+#[test]
+fn outliers_are_not_suspected_in_clean_tones_or_an_unfinished_run() {
+    for seed in 0..4 {
+        let random = &mut StdRng::seed_from_u64(seed);
+        let (a, tones) =
+            (some_rows(random, 4096, 1024), [1.0, 0.5, 0.2].map(|size| (size, 2048.0 * random.random::<f64>())));
+        let sample =
+            |at: i32| tones.iter().map(|(size, k)| size * (PI * k * (f64::from(at) + 0.5) / 4096.0).cos()).sum();
+        let y = noisy(&a, &(0..4096).map(sample).collect::<Vec<f64>>(), 0.0, random);
+        let report = Solver::builder(a).basis(Basis::Dct, (1, 4096)).build().unwrap().solve(&y.into()).unwrap().report;
+        assert!(!mentions(&report.warnings, "outliers"), "{:?}", report.warnings);
+    }
+    let random = &mut StdRng::seed_from_u64(4);
+    let gains =
+        Operator::diagonal((0..2048).map(|at| 1e3f64.powf(-f64::from(at) / 2048.0)).collect::<Vec<_>>()).unwrap();
+    let a = gains
+        .times(&some_rows(random, 4096, 2048))
+        .unwrap()
+        .times(&Operator::transform(Transform::Dct, 4096).unwrap())
+        .unwrap();
+    let y = noisy(&a, &sparse_signal(random, 4096, 0.1), 1e-3, random).into();
+    let builder = Solver::builder(a).prior(Prior::bernoulli_gaussian(0.1, 1.0).unwrap()).noise_variance(1e-6);
+    let report =
+        builder.algorithm(Algorithm::MomentumMamp).max_iterations(40).build().unwrap().solve(&y).unwrap().report;
+    assert!(
+        report.status == Status::IterationLimit && !mentions(&report.warnings, "outliers"),
+        "{:?}",
+        report.warnings
+    );
+}
+
+#[test]
+fn a_warning_about_a_stored_matrix_names_no_mask() {
+    let random = &mut StdRng::seed_from_u64(5);
+    let entries = gaussian_matrix(random, (600, 1000))
+        .iter()
+        .map(|a| a * f64::from(random.random::<f64>() < 0.003))
+        .collect::<Vec<_>>();
+    let a = Operator::dense((600, 1000), entries).unwrap();
+    let y = noisy(&a, &sparse_signal(random, 1000, 0.05), 1e-3, random).into();
+    let warnings = Solver::builder(a).algorithm(Algorithm::Vamp).build().unwrap().solve(&y).unwrap().report.warnings;
+    assert!(mentions(&warnings, "does not mix") && !mentions(&warnings, "mask"), "{warnings:?}");
+}

@@ -4,6 +4,7 @@ use super::run::Run;
 use crate::algorithm::batch::Common;
 use crate::backend::Backend;
 use crate::diagnosis::other_likelihood::{Fit, from_residual, from_values};
+use crate::diagnosis::status::Status;
 use crate::diagnosis::warning::Warning;
 use crate::engine::answer::Answer;
 use crate::error::Result;
@@ -40,7 +41,14 @@ pub(super) fn other_likelihood(
     let misfit = noise.max(unexplained / y.len() as f64).sqrt() * side.units.unit / system.gain;
     let error = report.predicted_mse / side.units.entry_power();
     from_values(Fit { y, misfit, is_mixed }).or_else(|| {
-        if !is_mixed || unexplained < TELLING_RESIDUAL * run.spectrum.mass * error * system.signal().reals() as f64 {
+        let from_noise = match answer.status() {
+            // A run that converged has taken any outliers into σ². The rest of its residual is the estimate's own error.
+            Status::Converged => unexplained.min(noise * y.len() as f64),
+            Status::Unreliable => unexplained,
+            // An unfinished run has not yet fitted the weak rows.
+            _ => 0.0,
+        };
+        if !is_mixed || from_noise <= TELLING_RESIDUAL * run.spectrum.mass * error * system.signal().reals() as f64 {
             return None;
         }
         if !system.is_rotated() {
