@@ -154,7 +154,7 @@ fn retry(instance: &mut Instance<'_, '_>, choice: &Choice, steps: &[Step], colum
     while let (Some(&(strategy, ..)), false) = (planned.first(), instance.is_cancelled()) {
         let (tasks, proofs): (Vec<Task>, Vec<Proof>) =
             planned.extract_if(.., |plan| plan.0 == strategy).map(|plan| (plan.1, plan.2)).collect();
-        for ((task, proof), mut new) in tasks.iter().zip(proofs).zip(precision::attempt(instance, strategy, &tasks)?) {
+        for ((task, proof), new) in tasks.iter().zip(proofs).zip(precision::attempt(instance, strategy, &tasks)?) {
             let column = &mut columns[task.column];
             column.pay_for(&new, prices);
             let is_better = is_better(&new, &column.best, proof);
@@ -166,7 +166,6 @@ fn retry(instance: &mut Instance<'_, '_>, choice: &Choice, steps: &[Step], colum
                 NoiseRule::Learned => retried(" with the noise learned"),
                 NoiseRule::AsStated => retried(if strategy.cautious { " with more damping" } else { "" }),
             };
-            new.report.notes.retain(|_| is_better || !strategy.record().samples());
             column.best.follow_with(new, is_better, note);
         }
     }
@@ -220,12 +219,11 @@ fn may_have_other_structure(instance: &Instance<'_, '_>, Column { place, best, .
 fn compare_with_sampler(_: &mut Instance<'_, '_>, _: &Choice, columns: &mut [Column]) -> Result<()> {
     for Column { best, sampled, .. } in columns {
         let Some(sampled) = sampled.take() else { continue };
-        let mut passed = std::mem::replace(best, sampled);
+        let passed = std::mem::replace(best, sampled);
         let is_better = is_better(&passed, best, Proof::Decisive);
         let cause = if best.status() == Status::Unreliable { "was unreliable" } else { "found no sparse structure" };
         let note =
             Note::PassedAfterSampling(cause, passed.report.algorithm, if is_better { "better" } else { "no better" });
-        passed.report.notes.retain(|_| is_better);
         best.follow_with(passed, is_better, note);
     }
     Ok(())

@@ -62,12 +62,12 @@ impl Answer {
         }
     }
 
-    /// Adds a later attempt, which replaces this one if it is better. The costs and notes of both remain.
+    /// Adds a later attempt, which replaces this one if it is better. The products of both are counted.
     pub fn follow_with(&mut self, mut later: Self, is_better: bool, note: Note) {
         let (spent, mut notes) = (self.report.products, std::mem::take(&mut self.report.notes));
         let products = spent + later.report.products;
         notes.push(note);
-        later.report.notes.retain(|note| !notes.contains(note));
+        later.report.notes.retain(|note| is_better && !notes.contains(note));
         notes.append(&mut later.report.notes);
         if is_better {
             later.report.trace.iter_mut().for_each(|point| point.products += spent);
