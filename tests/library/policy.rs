@@ -3,11 +3,13 @@
 use mamp::{
     Algorithm, Array, Basis, CallbackError, Denoiser, Likelihood, Operator, Prior, Solver, Status, Transform, Watch,
 };
-use rand::{RngExt, SeedableRng, rngs::StdRng, seq::SliceRandom};
+use rand::seq::SliceRandom;
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
 use std::f64::consts::{PI, TAU};
 use std::sync::{Arc, Mutex};
 
-fn normals(random: &mut StdRng, count: usize) -> Vec<f64> {
+fn normals(random: &mut ChaCha8Rng, count: usize) -> Vec<f64> {
     let mut draw = || (-2.0 * (1.0 - random.random::<f64>()).ln()).sqrt() * (TAU * random.random::<f64>()).cos();
     (0..count).map(|_| draw()).collect()
 }
@@ -16,20 +18,20 @@ fn reals(array: &Array) -> Vec<f64> {
     array.values().iter().map(|value| value.re).collect()
 }
 
-fn noisy(a: &Operator, x: &[f64], deviation: f64, random: &mut StdRng) -> Vec<f64> {
+fn noisy(a: &Operator, x: &[f64], deviation: f64, random: &mut ChaCha8Rng) -> Vec<f64> {
     let clean = reals(&a.apply(&x.to_vec().into()).unwrap());
     clean.iter().zip(normals(random, clean.len())).map(|(z, noise)| z + deviation * noise).collect()
 }
 
-fn sparse_signal(random: &mut StdRng, len: usize, density: f64) -> Vec<f64> {
+fn sparse_signal(random: &mut ChaCha8Rng, len: usize, density: f64) -> Vec<f64> {
     normals(random, len).into_iter().map(|value| value * f64::from(random.random::<f64>() < density)).collect()
 }
 
-fn gaussian_matrix(random: &mut StdRng, (rows, columns): (usize, usize)) -> Vec<f64> {
+fn gaussian_matrix(random: &mut ChaCha8Rng, (rows, columns): (usize, usize)) -> Vec<f64> {
     normals(random, rows * columns).into_iter().map(|entry| entry / (rows as f64).sqrt()).collect()
 }
 
-fn some_rows(random: &mut StdRng, len: usize, count: usize) -> Operator {
+fn some_rows(random: &mut ChaCha8Rng, len: usize, count: usize) -> Operator {
     let mut rows: Vec<usize> = (0..len).collect();
     rows.shuffle(random);
     Operator::rows(len, &rows[..count]).unwrap()
@@ -41,7 +43,7 @@ fn mentions(warnings: &[String], text: &str) -> bool {
 
 #[test]
 fn the_linear_estimate_has_its_error_in_the_trace() {
-    let random = &mut StdRng::seed_from_u64(1);
+    let random = &mut ChaCha8Rng::seed_from_u64(1);
     let (a, x) = (Operator::dense((200, 400), gaussian_matrix(random, (200, 400))).unwrap(), normals(random, 400));
     let (y, truth) = (noisy(&a, &x, 0.01, random).into(), x.clone().into());
     let mut solver = Solver::builder(a).prior("bpsk".parse().unwrap()).noise_variance(1e-4).build().unwrap();
@@ -57,7 +59,7 @@ fn the_linear_estimate_has_its_error_in_the_trace() {
 /// Under a mask no column is calibrated, so each meets the linear estimate. Only the second doubts the stated noise.
 #[test]
 fn a_column_gives_in_a_batch_what_it_gives_alone() {
-    let random = &mut StdRng::seed_from_u64(2);
+    let random = &mut ChaCha8Rng::seed_from_u64(2);
     let a = some_rows(random, 1024, 600);
     let steps: Vec<f64> = (0..1024).map(|at| f64::from(at / 32 % 7 < 3 && at % 32 > 10)).collect();
     let rough: Vec<f64> = normals(random, 1024).iter().map(|value| 30.0 * value).collect();
@@ -84,6 +86,10 @@ fn a_column_gives_in_a_batch_what_it_gives_alone() {
 struct EveryEighth(Arc<Mutex<Vec<usize>>>);
 
 impl Denoiser for EveryEighth {
+    fn moments(&self) -> (f64, f64) {
+        (0.0, 0.125)
+    }
+
     fn denoise(&self, r: &[f64], v: &[f64], means: &mut [f64], variances: &mut [f64]) -> Result<(), CallbackError> {
         self.0.lock().unwrap().push(r.len());
         for at in 0..r.len() {
@@ -96,7 +102,7 @@ impl Denoiser for EveryEighth {
 
 #[test]
 fn a_custom_prior_gets_every_entry_in_order() {
-    let random = &mut StdRng::seed_from_u64(3);
+    let random = &mut ChaCha8Rng::seed_from_u64(3);
     let mut entries = gaussian_matrix(random, (400, 600));
     for row in entries.chunks_mut(600) {
         (1..600).for_each(|at| row[at] = 0.8 * row[at - 1] + 0.6 * row[at]);
@@ -107,7 +113,7 @@ fn a_custom_prior_gets_every_entry_in_order() {
     let y = noisy(&a, &x, 0.01, random).into();
     for algorithm in [Algorithm::Auto, Algorithm::MomentumMamp] {
         let lengths = Arc::new(Mutex::new(Vec::new()));
-        let prior = Prior::custom(EveryEighth(lengths.clone()), 0.0, 0.125).unwrap();
+        let prior = Prior::custom(EveryEighth(lengths.clone())).unwrap();
         let builder = Solver::builder(a.clone()).prior(prior).noise_variance(1e-4).algorithm(algorithm);
         let solution = builder.build().unwrap().solve(&y).unwrap();
         assert!(lengths.lock().unwrap().iter().all(|&len| len == 600));
@@ -136,7 +142,7 @@ fn the_sampler_refuses_a_model_when_the_solver_is_built() {
 #[test]
 fn outliers_are_not_suspected_in_clean_tones_or_an_unfinished_run() {
     for seed in 0..4 {
-        let random = &mut StdRng::seed_from_u64(seed);
+        let random = &mut ChaCha8Rng::seed_from_u64(seed);
         let (a, tones) =
             (some_rows(random, 4096, 1024), [1.0, 0.5, 0.2].map(|size| (size, 2048.0 * random.random::<f64>())));
         let sample =
@@ -145,7 +151,7 @@ fn outliers_are_not_suspected_in_clean_tones_or_an_unfinished_run() {
         let report = Solver::builder(a).basis(Basis::Dct, (1, 4096)).build().unwrap().solve(&y.into()).unwrap().report;
         assert!(!mentions(&report.warnings, "outliers"), "{:?}", report.warnings);
     }
-    let random = &mut StdRng::seed_from_u64(4);
+    let random = &mut ChaCha8Rng::seed_from_u64(4);
     let gains =
         Operator::diagonal((0..2048).map(|at| 1e3f64.powf(-f64::from(at) / 2048.0)).collect::<Vec<_>>()).unwrap();
     let a = gains
@@ -166,7 +172,7 @@ fn outliers_are_not_suspected_in_clean_tones_or_an_unfinished_run() {
 
 #[test]
 fn a_warning_about_a_stored_matrix_names_no_mask() {
-    let random = &mut StdRng::seed_from_u64(5);
+    let random = &mut ChaCha8Rng::seed_from_u64(5);
     let entries = gaussian_matrix(random, (600, 1000))
         .iter()
         .map(|a| a * f64::from(random.random::<f64>() < 0.003))
