@@ -48,6 +48,7 @@ mod prior;
 mod problem;
 mod random;
 mod recursion;
+mod regression;
 mod sampler;
 mod settings;
 mod solver;
@@ -78,6 +79,9 @@ pub use operator::{Operator, Transform};
 pub use options::{Backend, Precision, SpectrumMethod};
 pub use prior::Prior;
 pub use prior::custom::Denoiser;
+#[doc(hidden)]
+pub use regression::prediction::Coefficients;
+pub use regression::{Classifier, Fit, Regression};
 pub use solver::{Solution, Solver, SolverBuilder, Watch};
 pub use sparse::SparseMatrix;
 pub use theory::state_evolution::{FixedPoint, StateEvolution};

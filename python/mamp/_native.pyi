@@ -79,7 +79,16 @@ class Solver:
     def solve(
         self, y: NDArray[Any], truth: NDArray[Any] | None, observer: Callable[[dict[str, Any]], object] | None
     ) -> dict[str, Any]: ...
+    def regress(self, y: NDArray[Any], weights: NDArray[Any], intercept: bool) -> dict[str, Any]: ...
+    def classify(self, labels: NDArray[Any], intercept: bool) -> dict[str, Any]: ...
 
+def prediction_variance(
+    samples: Operator,
+    centre: NDArray[Any],
+    moments: tuple[NDArray[Any], NDArray[Any]],
+    root: NDArray[Any] | None,
+    noise_variance: float,
+) -> NDArray[Any]: ...
 def predict(
     eigenvalues: list[float],
     shape: tuple[int, int],

@@ -117,7 +117,9 @@ class Solver(Versioned):
             fields = self._inner.solve(y, truth, observer)
         finally:
             self._busy_threads.discard(thread)
+        return self._result(fields, y, truth)
 
+    def _result(self, fields: dict[str, Any], y: Array, truth: Array | None) -> Result:
         fields["bit_errors"] = None if "basis" in self._options else _bit_errors(self._prior, truth, fields["llrs"])
         fields["columns"] = tuple(Report(**self._report(column)) for column in fields["columns"])
         if fields["llrs"] is not None and y.real.dtype == np.float32:

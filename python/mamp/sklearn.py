@@ -13,7 +13,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
-from . import _probit, _regression
+from . import _regression
 from ._prior import Prior, as_prior
 from ._regression import Reals
 from ._result import Result
@@ -22,10 +22,6 @@ from ._solver import Solver
 __all__ = ["MAMPClassifier", "MAMPRegressor"]
 
 _ACCEPTED = {"accept_sparse": ["csr", "csc", "coo"], "dtype": [np.float64, np.float32]}
-# Up to these sizes the theory of message passing is weak for signs, and sampling is quick.
-_FEW_FEATURES, _FEW_SAMPLES = 256, 5000
-# Entries of X.
-_QUICKLY_SAMPLED = 1 << 21
 
 
 class MAMPRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
@@ -92,14 +88,20 @@ class MAMPRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         X, targets = validate_data(self, X, y, y_numeric=True, multi_output=True, ensure_min_samples=2, **_ACCEPTED)
         targets = check_array(targets, dtype=np.float64, ensure_2d=False, input_name="y").reshape(X.shape[0], -1)
         weights = _weights(sample_weight, len(targets))
-        problem = _regression.prepare(X, targets, weights, self.fit_intercept)
-        if problem.is_empty:
+        X = _regression.dense_if_small(X)
+        if _regression.is_constant(X, weights, self.fit_intercept):
+            # The library refuses this, and scikit-learn expects the mean of y.
             coef, variance, inclusion = np.zeros((3, targets.shape[1], X.shape[1]), X.dtype)
-            learned = np.sum(problem.y**2, axis=0) / max(np.count_nonzero(weights) - self.fit_intercept, 1)
+            means, count = np.average(targets, 0, weights) * self.fit_intercept, np.count_nonzero(weights)
+            learned = weights @ (targets - means) ** 2 / max(count - self.fit_intercept, 1)
             noise = learned if self.noise_variance is None else np.full(len(coef), self.noise_variance)
             priors, self.n_iter_ = (as_prior(self.prior),) * len(coef), 0
+            share = (count + self.fit_intercept) / weights.sum()
+            fit: dict[str, Any] = {"intercepts": means, "centre": coef[0], "root": None, "noise_share": share}
         else:
-            result = _warned(self._solve(problem))
+            solver = _solver(self, X, self.noise_variance)
+            fit = solver._inner.regress(np.require(targets, requirements="CA"), weights, bool(self.fit_intercept))
+            result = _warned(solver._result(fit["solution"], np.empty(0, X.dtype), None))
             coef, variance, inclusion, self.n_iter_ = (
                 result.x.T,
                 result.variance.T,
@@ -110,28 +112,11 @@ class MAMPRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
             priors = tuple(column.prior for column in result.columns)
 
         self.coef_, self.coef_variance_, self.prior_ = _by_target(coef), _by_target(variance), _by_target(priors)
-        self.intercept_ = _by_target(problem.target_means - coef @ problem.column_means.astype(float))
+        self.intercept_ = _by_target(fit["intercepts"])
         self.noise_variance_, self.inclusion_probability_ = _by_target(noise), _by_target(inclusion)
         self._target_names = list(getattr(y, "columns", range(len(coef))))
-        self._column_means = problem.column_means
-        self._gram_root = None if problem.is_empty else _regression.gram_root(problem.A)
-        # A new sample has the mean weight, and the intercept has the noise of all samples together.
-        self._noise_share = 1 / weights[weights > 0].mean() + self.fit_intercept / problem.total_weight
+        self._column_means, self._gram_root, self._noise_share = fit["centre"], fit["root"], fit["noise_share"]
         return self
-
-    def _solve(self, problem: _regression.Problem) -> Result:
-        def by(algorithm: str) -> Result:
-            options = (self.prior, self.noise_variance, algorithm, self.backend)
-            solver = Solver(problem.A, *options, max_iterations=self.max_iter, tolerance=self.tol, seed=self.seed)
-            return solver._solve(problem.y, None, None)
-
-        result = by(self.algorithm)
-        if result.algorithm == "gibbs" or not _may_sample(self, problem.A):
-            return result
-        # Message passing takes its learned prior and noise as certain. Where y leaves them open, the sampler, which
-        # averages over them, gives sounder intervals and inclusion probabilities.
-        is_vague = result.predicted_mse > np.mean(np.square(result.x, dtype=float))
-        return by("gibbs") if is_vague or result.status != "converged" or not result.calibrated else result
 
     def predict(self, X: Any, return_std: bool = False) -> Any:
         """The posterior mean of each target for each sample, and with `return_std` its standard deviation.
@@ -184,8 +169,6 @@ class MAMPClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     n_iter_ : int
     """
 
-    _column_means: Reals
-
     def __init__(
         self,
         prior: Prior | str | None = None,
@@ -213,44 +196,19 @@ class MAMPClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         if self.classes_.size < 2:
             raise ValueError(f"y has only one class, {self.classes_[0]}, and a classifier needs two")
         signs = np.where(labels[:, None] == self._fitted_classes(), 1.0, -1.0)
-        X, features = _regression.dense_if_small(X), self.n_features_in_
-        A, self._column_means, self._level = (
-            _probit.with_intercept(X) if self.fit_intercept else (X, np.zeros(features), 0.0)
-        )
-        result = _warned(self._solve(A, signs))
-
-        # In units of the noise, which signs leave free.
-        noise = np.array([[column.noise_variance] for column in result.columns])
-        self._means, self._variances = result.x.T / np.sqrt(noise), result.variance.T / noise
-        second_moments = self._means**2 + self._variances
-        self._uncertainties = [_probit.uncertainty(A, *pair) for pair in zip(signs.T, second_moments, strict=True)]
+        solver, features = _solver(self, _regression.dense_if_small(X), None), self.n_features_in_
+        fit = solver._inner.classify(signs, bool(self.fit_intercept))
+        result = _warned(solver._result(fit["solution"], signs, None), fit["is_prior_dropped"])
+        means, variances, (centre, *_), uncertainties = zip(*fit["classes"], strict=True)
+        self._means, self._variances, self._uncertainties = np.array(means), np.array(variances), list(uncertainties)
+        self._column_means, self._level = np.array(centre[:features]), -sum(centre[features:], 0.0)
         self.coef_, self.coef_variance_ = self._means[:, :features], self._variances[:, :features]
-        self.intercept_ = self._level * self._means[:, -1] - self.coef_ @ self._column_means
+        self.intercept_ = fit["intercepts"]
         self.inclusion_probability_, self.n_iter_ = _inclusion(result)[:, :features], result.iterations
         return self
 
     def _fitted_classes(self) -> Reals:
         return self.classes_[1:] if self.classes_.size == 2 else self.classes_
-
-    def _solve(self, A: Any, signs: Reals) -> Result:
-        def under(prior: Prior | str | None, algorithm: str = self.algorithm) -> Result:
-            options = (prior, None, algorithm, self.backend)
-            solver = Solver(
-                A, *options, likelihood="sign", max_iterations=self.max_iter, tolerance=self.tol, seed=self.seed
-            )
-            return solver._solve(signs, None, None)
-
-        if _may_sample(self, A) and A.shape[1] <= _FEW_FEATURES and A.shape[0] <= _FEW_SAMPLES:
-            return under(None, "gibbs")
-        result = under(self.prior)
-        # The sampler's model holds the Gaussian prior. Under message passing, that is the floor.
-        if result.status == "converged" or result.algorithm == "gibbs" or self.algorithm != "auto" or self.max_iter:
-            return result
-        floor = under("gaussian:mean=0")
-        if floor.status != "converged":
-            return result
-        warnings.warn(f"{result.status}, so a Gaussian prior was used instead", ConvergenceWarning, stacklevel=3)
-        return floor
 
     def decision_function(self, X: Any) -> Reals:
         """Φ⁻¹ of each class's probability against the rest: of shape (n_samples,) for two classes.
@@ -259,14 +217,9 @@ class MAMPClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         """
         check_is_fitted(self)
         X = validate_data(self, X, reset=False, **_ACCEPTED)
-        centred = X, self._column_means
-        if self._level:
-            # A column of zeros, about the mean -level, is the constant column of the fit.
-            zeros = np.zeros((X.shape[0], 1), X.dtype)
-            widened = scipy.sparse.hstack([X, zeros]) if scipy.sparse.issparse(X) else np.hstack([X, zeros])
-            centred = widened, np.append(self._column_means, -self._level)
+        centre = np.append(self._column_means, -self._level) if self._level else self._column_means
         factors = [
-            sharpness / np.sqrt(1 + _regression.prediction_variance(*centred, (mean, variance), root, 1.0))
+            sharpness / np.sqrt(1 + _regression.prediction_variance(X, centre, (mean, variance), root, 1.0))
             for mean, variance, (root, sharpness) in zip(self._means, self._variances, self._uncertainties, strict=True)
         ]
         scores = np.asarray(X @ self.coef_.T + self.intercept_) * np.stack(factors, axis=1)
@@ -312,14 +265,13 @@ def _weights(sample_weight: ArrayLike | None, count: int) -> NDArray[np.float64]
     return weights
 
 
-def _may_sample(model: Any, A: Any) -> bool:
-    """Whether the caller has left the method open, and the sampler is quick."""
-    is_open = model.prior is None and model.algorithm == "auto" and model.backend != "gpu"
-    return is_open and isinstance(A, np.ndarray) and A.size <= _QUICKLY_SAMPLED and bool(A.any())
+def _solver(model: Any, X: Any, noise_variance: float | None) -> Solver:
+    options = (model.prior, noise_variance, model.algorithm, model.backend)
+    return Solver(X, *options, max_iterations=model.max_iter, tolerance=model.tol, seed=model.seed)
 
 
-def _warned(result: Result) -> Result:
-    if result.status != "converged":
+def _warned(result: Result, is_prior_dropped: bool = False) -> Result:
+    if result.status != "converged" or is_prior_dropped:
         warnings.warn(f"{result.status}: {'; '.join(result.warnings)}", ConvergenceWarning, stacklevel=3)
     return result
 

@@ -6,6 +6,7 @@ mod errors;
 mod likelihood;
 mod operator;
 mod prior;
+mod regression;
 mod solution;
 mod solver;
 mod tally;
@@ -30,6 +31,7 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(tally::moments_with, module)?)?;
     module.add_function(wrap_pyfunction!(tally::margin, module)?)?;
     module.add_function(wrap_pyfunction!(tally::rate_interval, module)?)?;
+    module.add_function(wrap_pyfunction!(regression::prediction_variance, module)?)?;
     module.add_function(wrap_pyfunction!(theory::predict, module)?)?;
     module.add_function(wrap_pyfunction!(run_command_line, module)?)
 }

@@ -15,6 +15,8 @@ macro_rules! dictionary {
     }};
 }
 
+pub(crate) use dictionary;
+
 pub fn fields(py: Python<'_>, solution: Solution) -> PyResult<Bound<'_, PyDict>> {
     let traffic = |gpu: mamp::GpuTraffic| {
         dictionary!(py,

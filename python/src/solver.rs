@@ -5,9 +5,9 @@ use crate::errors::{exception, parse};
 use crate::likelihood::Likelihood;
 use crate::operator::Operator;
 use crate::prior::Prior;
-use crate::solution;
 use crate::worker::{Brake, interruptibly};
-use mamp::{Progress, SolverBuilder, Watch};
+use crate::{regression, solution};
+use mamp::{Progress, Regression, SolverBuilder, Watch};
 use numpy::prelude::*;
 use numpy::{PyArray1, PyUntypedArray};
 use pyo3::exceptions::PyTypeError;
@@ -21,6 +21,7 @@ pub struct Solver {
     /// Shared with the thread that solves, which may outlive an interrupted call.
     inner: Arc<Mutex<mamp::Solver>>,
     brakes: Vec<Brake>,
+    builder: SolverBuilder,
 }
 
 fn with_option(builder: SolverBuilder, name: &str, value: &Bound<'_, PyAny>) -> PyResult<SolverBuilder> {
@@ -60,7 +61,30 @@ impl Solver {
         for (name, value) in options {
             builder = with_option(builder, &name.extract::<String>()?, &value)?;
         }
-        Ok(Self { inner: Arc::new(Mutex::new(builder.build().map_err(exception)?)), brakes: operator.brakes.clone() })
+        let inner = Arc::new(Mutex::new(builder.clone().build().map_err(exception)?));
+        Ok(Self { inner, brakes: operator.brakes.clone(), builder })
+    }
+
+    /// With the operator as the samples.
+    fn regress<'py>(
+        &self,
+        y: &Bound<'py, PyUntypedArray>,
+        weights: Vec<f64>,
+        intercept: bool,
+    ) -> PyResult<Bound<'py, PyDict>> {
+        regression::fit(
+            y.py(),
+            Regression::new(self.builder.clone()).weights(weights).intercept(intercept),
+            copy_array(y)?,
+        )
+    }
+
+    fn classify<'py>(&self, labels: &Bound<'py, PyUntypedArray>, intercept: bool) -> PyResult<Bound<'py, PyDict>> {
+        regression::classify(
+            labels.py(),
+            Regression::new(self.builder.clone()).intercept(intercept),
+            copy_array(labels)?,
+        )
     }
 
     /// `observer` is called with a dictionary on the calling thread, and stops the solve by returning true.

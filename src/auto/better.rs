@@ -11,7 +11,7 @@ const CONSISTENT: f64 = 2.0;
 /// What the later answer has to show. It depends on what the attempt changed.
 #[derive(Clone, Copy)]
 pub(super) enum Proof {
-    /// Nothing: it is the same model, computed more exactly.
+    /// Nothing: it comes from a more exact method.
     None,
     /// A better status, or the same status with less misfit. For another algorithm on the same model.
     Verdict,

@@ -5,10 +5,11 @@ use crate::algorithm::Algorithm;
 use crate::diagnosis::note::Note;
 use crate::engine::instance::Instance;
 use crate::error::Result;
+use crate::operator::factor::Factor;
 use crate::options::{Backend, Options, Precision, SpectrumMethod};
 use crate::prepare::explicit::Explicit;
 use crate::prepare::system::System;
-use crate::problem::kind::NoiseKind;
+use crate::problem::kind::{NoiseKind, PriorKind};
 use crate::problem::{Parts, Problem};
 use std::time::Instant;
 
@@ -27,6 +28,10 @@ const MOST_FOR_EP: f64 = 4.3e9;
 /// The most that the sampler is given: reals in the matrix, and multiply-adds in its decomposition.
 const MOST_SAMPLED_REALS: usize = 1 << 24;
 const MOST_FOR_SAMPLER: f64 = 1e11;
+/// A regression with at most this many entries in X is sampled quickly.
+const QUICKLY_SAMPLED: usize = 1 << 21;
+/// With at most this many rows, and `SMALL` columns, the theory of message passing is weak for class labels.
+const FEW_LABELS: usize = 5000;
 
 /// Multiply-adds in a product with A, in its SVD, and in an iteration of `ep`.
 pub(super) struct Prices {
@@ -48,6 +53,8 @@ pub(super) struct Choice {
     pub affords_svd: bool,
     pub affords_ep: bool,
     pub may_sample_later: bool,
+    /// Whether this is a small regression, in which the sampler also replaces a result that is vague.
+    pub samples_if_vague: bool,
 }
 
 /// Asking for an estimated or given spectrum is asking for memory AMP.
@@ -80,6 +87,15 @@ fn may_sample(problem: &Problem, options: &Options, parts: Parts) -> bool {
         && Explicit::real(rows, columns).cost() <= MOST_FOR_SAMPLER
 }
 
+fn is_small_regression(problem: &Problem) -> bool {
+    let (stored, (rows, columns)) = (problem.operator.product.stored_matrix(), problem.operator.shape());
+    let is_dense = stored.is_some_and(|stored| matches!(stored.matrix, Factor::Dense(_)));
+    problem.kind.is_regression
+        && problem.kind.prior == PriorKind::FreeMixture
+        && is_dense
+        && rows * columns <= QUICKLY_SAMPLED
+}
+
 impl Prices {
     pub fn new(problem: &Problem, options: &Options, system: &System) -> Self {
         let (chain, product) = (&system.layout.chain, system.product_cost());
@@ -110,7 +126,12 @@ impl Choice {
         };
         // With nothing to learn, message passing goes first: it is the faster, and its checks are at their sharpest.
         let has_unknowns = problem.kind.learns_prior || !problem.kind.is_noise_stated;
+        let (is_quick, (rows, columns)) =
+            (is_small_regression(problem) && may_sample(problem, options, parts), problem.operator.shape());
+        let has_few_labels =
+            is_quick && problem.kind.noise == NoiseKind::Sign && columns <= SMALL && rows <= FEW_LABELS;
         let (first, reason) = match alike {
+            _ if has_few_labels => (Algorithm::Gibbs, Note::TookGibbsForLabels),
             Some(correlation) if has_unknowns => (Algorithm::Gibbs, Note::TookGibbs(correlation)),
             _ => (passing, reason),
         };
@@ -119,7 +140,8 @@ impl Choice {
             && may_run_on_host(Algorithm::Ep, problem, options, parts)
             && prices.ep_iteration <= MOST_FOR_EP;
         let may_sample_later = alike.is_some() && first == passing;
-        Ok(Self { first, reason, passing, prices, affords_svd, affords_ep, may_sample_later })
+        let samples_if_vague = is_quick && problem.kind.has_gaussian_noise() && first == passing;
+        Ok(Self { first, reason, passing, prices, affords_svd, affords_ep, may_sample_later, samples_if_vague })
     }
 
     /// The cheapest algorithm whose linear stage is exact.

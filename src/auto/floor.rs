@@ -1,6 +1,7 @@
 //! The floor under `auto`. A result that the theory does not vouch for is compared with the best estimate under a
 //! Gaussian prior, and gives way to it if y shows it to be the worse. Otherwise its error figure is checked.
 
+use super::better::{Proof, is_better};
 use super::budget::{Budget, Cost};
 use super::choice::{Choice, Prices, SMALL};
 use super::column::Column;
@@ -19,7 +20,7 @@ use crate::operator::Operator;
 use crate::prior::Prior;
 use crate::prior::family::gaussian::Gaussian;
 use crate::problem::Problem;
-use crate::problem::kind::PriorKind;
+use crate::problem::kind::{NoiseKind, PriorKind};
 use num_complex::Complex64;
 
 /// The share of the budget that the Gaussian estimate may take. What is left of it goes to held-out measurements.
@@ -72,6 +73,36 @@ pub(super) fn apply(instance: &mut Instance<'_, '_>, choice: &Choice, columns: &
         // Conjugate gradients improve at every step, so they can be cut short. Momentum overshoots first.
         let strategy = Strategy::plain(if prices.is_svd_cheap { Algorithm::Vamp } else { Algorithm::WsCgVamp });
         Floor { problem, strategy, prices }.compare(instance, columns)?;
+    }
+    Ok(())
+}
+
+/// Labels have no squared error to compare by, so a classifier that failed gives way to any that converges under a
+/// Gaussian prior. The sampler's model holds that prior already.
+pub(super) fn apply_to_classes(instance: &mut Instance<'_, '_>, choice: &Choice, columns: &mut [Column]) -> Result<()> {
+    let kind = instance.problem.kind;
+    let has_failed =
+        |column: &&Column| column.best.status() != Status::Converged && !column.best.strategy.record().samples();
+    let tasks: Vec<Task> = columns.iter().filter(has_failed).map(|column| Task::new(column.place)).collect();
+    let applies = kind.is_regression && kind.noise == NoiseKind::Sign && instance.options.max_iterations.is_none();
+    if !applies || tasks.is_empty() || instance.is_cancelled() {
+        return Ok(());
+    }
+    let problem = instance.problem.under_gaussian("gaussian:mean=0".parse()?, None, instance.plan.parts);
+    for (task, mut gaussian) in
+        tasks.iter().zip(trial::solve(instance, Some(&problem), None, Strategy::plain(choice.passing), &tasks)?)
+    {
+        let best = &mut columns[task.column].best;
+        if is_better(&gaussian, best, Proof::ConvergedAbove(0.0)) {
+            gaussian.report.verdict.stand_in_for(
+                &best.report.verdict,
+                Warning::GaussianForClasses(best.status()),
+                false,
+            );
+            best.follow_with(gaussian, true, Note::FellBack(choice.passing));
+        } else {
+            best.report.products += gaussian.report.products;
+        }
     }
     Ok(())
 }

@@ -33,7 +33,7 @@ enum Step {
     Other(fn(&mut Instance<'_, '_>, &Choice, &mut [Column]) -> Result<()>),
 }
 
-const STEPS: [Step; 11] = [
+const STEPS: [Step; 13] = [
     Step::Other(pass_messages_after_sampling),
     Step::Retry(admm_for_pictures),
     Step::Retry(more_damping),
@@ -43,8 +43,10 @@ const STEPS: [Step; 11] = [
     Step::Retry(noise_held_up),
     Step::Other(give_up_on_rest),
     Step::Other(floor::apply),
+    Step::Other(floor::apply_to_classes),
     Step::Other(compare_with_sampler),
     Step::Retry(sample_after_passing),
+    Step::Retry(sample_a_vague_regression),
 ];
 
 /// What a retry may look at.
@@ -121,6 +123,17 @@ fn sample_after_passing(now: &Situation<'_>) -> Option<(Strategy, Proof)> {
         .then(|| (Strategy::plain(Algorithm::Gibbs), Proof::Settled))
 }
 
+/// Message passing takes its learned prior and noise as certain. Where y leaves them open, the sampler, which averages
+/// over them, gives sounder intervals and inclusion probabilities.
+fn sample_a_vague_regression(now: &Situation<'_>) -> Option<(Strategy, Proof)> {
+    let is_sound = || {
+        now.best.status() == Status::Converged
+            && now.best.is_calibrated()
+            && error_share(&now.best.x, &now.best.variances) <= 0.5
+    };
+    (now.choice.samples_if_vague && !is_sound()).then(|| (Strategy::plain(Algorithm::Gibbs), Proof::None))
+}
+
 impl Step {
     fn proposal(&self, now: &Situation<'_>) -> Option<(Strategy, Proof)> {
         let Self::Retry(propose) = self else { return None };
@@ -160,6 +173,7 @@ fn retry(instance: &mut Instance<'_, '_>, choice: &Choice, steps: &[Step], colum
             let is_better = is_better(&new, &column.best, proof);
             let retried = |manner| Note::Retried(column.best.status(), strategy.algorithm, manner, new.status());
             let note = match strategy.noise {
+                _ if strategy.record().samples() && choice.samples_if_vague => Note::SampledAfterVague(new.status()),
                 _ if strategy.record().samples() => Note::SampledAfterPassing(new.status()),
                 NoiseRule::HeldUp if is_better => Note::PeakWasNoise,
                 NoiseRule::HeldUp => Note::PeakWasNotNoise,

@@ -18,6 +18,7 @@ messages! {
         // The first choice of `auto`.
         TookGibbs(correlation: f64) => "auto took gibbs: some columns of A are alike, with a correlation of \
             {correlation:.2}",
+        TookGibbsForLabels => "auto took gibbs: the theory of message passing is weak for labels with few features",
         TookEp => "auto took ep: the problem is small enough for exact linear algebra",
         TookAdmm => "auto took admm: this operator does not mix the signal as message passing needs",
         TookFreeSvd => "auto took vamp: this operator's SVD is free",
@@ -33,6 +34,7 @@ messages! {
         PassedAfterSampling(cause: &'static str, algorithm: Algorithm, gain: &'static str) => "gibbs {cause}, so \
             {algorithm} was tried: it did {gain}",
         SampledAfterPassing(status: Status) => "some columns of A are alike, so gibbs was tried: {status}",
+        SampledAfterVague(status: Status) => "message passing left the coefficients in doubt, so gibbs was run: {status}",
         ErrorRaised(decibels: f64, source: &'static str) => "the predicted error was raised by {decibels:.1} dB, to that \
             of {source}",
         FellBack(algorithm: Algorithm) => "y did not bear the result out, so {algorithm} with a Gaussian prior took its \

@@ -1,5 +1,6 @@
 //! Every warning, beside its text.
 
+use super::status::Status;
 use std::fmt;
 
 /// A ratio as people would write it.
@@ -28,6 +29,7 @@ messages! {
             too few measurements",
         PriorDropped(prior: &'static str, inferiority: Inferiority) => "this is the best linear estimate, with a Gaussian \
             prior: the one with the {prior} prior was dropped, because {inferiority}",
+        GaussianForClasses(before: Status) => "{before}, so a Gaussian prior was used instead",
         // The sampler.
         ResidualAboveNoise(ratio: f64) => "the residual has {ratio:.1} times the stated noise's power: that variance is \
             too small, or the prior is wrong",

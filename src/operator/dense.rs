@@ -53,6 +53,7 @@ impl DenseMatrix {
     }
 
     /// A copy of these rows and columns, in the same element type, with `entry(row, column, old)` at each place.
+    /// Columns beyond the last are zero.
     pub fn rebuilt(
         &self,
         rows: &[usize],
@@ -65,10 +66,11 @@ impl DenseMatrix {
             (rows, columns): (&[usize], &[usize]),
             entry: impl Fn(usize, usize, Complex64) -> Complex64,
         ) -> Result<Entries> {
-            reserve_check((rows.len() * columns.len() * size_of::<T>()) as u128, "a balanced copy of the matrix")?;
+            reserve_check((rows.len() * columns.len() * size_of::<T>()) as u128, "a prepared copy of the matrix")?;
             let mut new = Vec::with_capacity(rows.len() * columns.len());
             for &row in rows {
-                new.extend(columns.iter().map(|&at| T::narrow(entry(row, at, old[row * width + at].widen()))));
+                let old = |at: usize| old[row * width..][..width].get(at).map_or(Complex64::ZERO, |old| old.widen());
+                new.extend(columns.iter().map(|&at| T::narrow(entry(row, at, old(at)))));
             }
             Ok(T::wrap(Arc::new(new)))
         }

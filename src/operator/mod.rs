@@ -51,7 +51,7 @@ pub struct Operator {
 }
 
 impl Operator {
-    fn single(factor: Factor) -> Result<Self> {
+    pub(crate) fn single(factor: Factor) -> Result<Self> {
         let (rows, columns) = factor.shape();
         ensure!(rows > 0 && columns > 0, "an operator cannot be empty, but this one is {rows}×{columns}");
         ensure!(rows.max(columns) <= MAX_SIDE, "a {rows}×{columns} operator is too large: the limit is 2^31 a side");

@@ -36,6 +36,8 @@ pub(crate) struct ModelKind {
     pub is_noise_stated: bool,
     /// Whether the prior's weights or variances are left to be learned.
     pub learns_prior: bool,
+    /// Whether the rows of A are samples. Predictions and inclusion probabilities then matter as much as x does.
+    pub is_regression: bool,
 }
 
 impl ModelKind {
@@ -57,7 +59,7 @@ impl ModelKind {
             Some(profile) if profile.loses_phase => NoiseKind::Magnitude,
             Some(_) => NoiseKind::Other,
         };
-        Self { prior, noise, has_basis, is_noise_stated, learns_prior: unknowns.has_shape() }
+        Self { prior, noise, has_basis, is_noise_stated, learns_prior: unknowns.has_shape(), is_regression: false }
     }
 
     pub fn is_filter(self) -> bool {

@@ -103,7 +103,7 @@ impl Problem {
 
     fn classified(self) -> Self {
         let kind = ModelKind::of(&self.prior, &self.likelihood, self.basis.is_some(), self.noise_variance.is_some());
-        Self { kind, ..self }
+        Self { kind: ModelKind { is_regression: self.kind.is_regression, ..kind }, ..self }
     }
 
     /// The same measurements under a Gaussian prior, which needs no basis: it is the same in all of them.

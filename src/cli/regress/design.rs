@@ -1,4 +1,4 @@
-//! From a table's columns to y = Ax + n: indicators for text, then the weights and the intercept taken out.
+//! From a table's columns to samples, with indicators for text.
 
 use crate::array::{Array, Values};
 use crate::error::{Result, ensure, invalid};
@@ -14,43 +14,25 @@ const ROWS_PER_LEVEL: usize = 2;
 pub(super) struct Variable {
     pub name: String,
     values: Vec<Complex64>,
-    /// What centring took away.
-    pub mean: Complex64,
 }
 
 pub(super) struct Design {
     pub response: Variable,
     pub predictors: Vec<Variable>,
+    /// The rows of positive weight.
     pub rows: usize,
+    pub weights: Vec<f64>,
     pub notes: Vec<String>,
 }
 
 impl Variable {
     fn new(name: String, values: impl Iterator<Item = Complex64>) -> Self {
-        Self { name, values: values.collect(), mean: Complex64::ZERO }
-    }
-
-    /// Scales each row by the root of its weight. Centring then empties the direction of those roots, so a
-    /// Householder reflection turns that into the first row, which is left out.
-    fn whiten(&mut self, weights: &[f64], has_intercept: bool) {
-        let total: f64 = weights.iter().sum();
-        let mut rows: Vec<(Complex64, f64)> = self.values.drain(..).zip(weights.iter().copied()).collect();
-        rows.retain(|row| row.1 > 0.0);
-        if has_intercept {
-            // About the first value, so that a constant leaves exactly zero.
-            let first = rows[0].0;
-            self.mean =
-                first + rows.iter().map(|(value, weight)| (value - first) * (weight / total)).sum::<Complex64>();
-            let (value, weight) = rows.remove(0);
-            let shift = (value - self.mean) * (weight.sqrt() / (total.sqrt() + weight.sqrt()));
-            rows.iter_mut().for_each(|row| row.0 = row.0 - self.mean - shift);
-        }
-        self.values = rows.into_iter().map(|(value, weight)| value * weight.sqrt()).collect();
+        Self { name, values: values.collect() }
     }
 }
 
 impl Design {
-    pub fn new(table: Table, response: &str, weights: Option<&str>, has_intercept: bool) -> Result<Self> {
+    pub fn new(table: Table, response: &str, weights: Option<&str>) -> Result<Self> {
         let numbers = |name: &str, role: &str| match table.columns.iter().find(|column| column.name == name) {
             Some(column) => match &column.cells {
                 Cells::Numbers(values) => Ok(values.iter()),
@@ -70,7 +52,8 @@ impl Design {
         ensure!(used >= 2, "a fit needs at least two rows, but there is {}", if used == 0 { "none" } else { "one" });
 
         let observed = Variable::new(response.into(), numbers(response, "the response")?);
-        let mut design = Self { response: observed, predictors: Vec::new(), rows: used, notes: Vec::new() };
+        let mut design =
+            Self { response: observed, predictors: Vec::new(), rows: used, weights: row_weights, notes: Vec::new() };
         for column in table.columns {
             match column.cells {
                 _ if column.name == response || Some(column.name.as_str()) == weights => {}
@@ -79,9 +62,6 @@ impl Design {
             }
         }
         ensure!(!design.predictors.is_empty(), "there is no column to predict \"{response}\" from");
-        for variable in design.predictors.iter_mut().chain([&mut design.response]) {
-            variable.whiten(&row_weights, has_intercept);
-        }
         Ok(design)
     }
 
@@ -99,11 +79,6 @@ impl Design {
             self.predictors.push(Variable::new(format!("{name}={level}"), indicator));
         }
         Ok(())
-    }
-
-    /// Whether any predictor is left after centring.
-    pub fn varies(&self) -> bool {
-        self.predictors.iter().flat_map(|predictor| &predictor.values).any(|&value| value != Complex64::ZERO)
     }
 
     pub fn matrix(&self) -> Result<Array> {

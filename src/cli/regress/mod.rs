@@ -6,13 +6,13 @@ mod design;
 use super::blame::about;
 use super::exit::Exit;
 use super::method::{ALGORITHMS, Method};
-use super::problem::Problem;
 use super::{report, terminal};
 use crate::algorithm::Algorithm;
 use crate::error::{Result, ensure};
 use crate::io;
 use crate::prior::Prior;
-use crate::solver::Solution;
+use crate::regression::{Fit, Regression};
+use crate::solver::{Solution, Solver, Watch};
 use coefficients::{Coefficient, INTERCEPT};
 use design::Design;
 use num_complex::Complex64;
@@ -65,19 +65,16 @@ impl Regress {
         ensure!(!self.ignore.contains(&self.response), "the response cannot be ignored");
         let table = io::read_table(&self.table, &self.response, &self.ignore)?;
         let in_table = || about(self.table.display());
-        let design =
-            Design::new(table, &self.response, self.weights.as_deref(), !self.no_intercept).map_err(in_table())?;
-        ensure!(design.varies(), "{}: every column but the response is constant", self.table.display());
-
-        let problem = Problem {
-            prior: self.prior.clone().unwrap_or_default(),
-            noise_variance: self.noise_variance,
-            seed: self.seed,
-            ..Problem::new(design.matrix()?.try_into()?, design.y()?)
-        };
-        let mut solution = problem.solve(&self.method, self.algorithm)?;
+        let design = Design::new(table, &self.response, self.weights.as_deref()).map_err(in_table())?;
+        let mut solver = Solver::builder(design.matrix()?.try_into()?).algorithm(self.algorithm).seed(self.seed);
+        (solver.problem.prior, solver.problem.noise_variance) =
+            (self.prior.clone().unwrap_or_default(), self.noise_variance);
+        let regression =
+            Regression::new(self.method.apply(solver)).weights(design.weights.clone()).intercept(!self.no_intercept);
+        let fit = regression.fit_with(&design.y()?, Watch::default().observer(terminal::observer()));
+        let Fit { mut solution, intercepts, .. } = fit.map_err(in_table())?;
         solution.report.notes.splice(0..0, design.notes.iter().cloned());
-        let coefficients = self.coefficients(&design, &solution);
+        let coefficients = self.coefficients(&design, &solution, intercepts[0]);
         if let Some(path) = &self.output {
             io::write_atomically(path, |writer| coefficients::write_csv(writer, &coefficients))?;
         }
@@ -93,15 +90,13 @@ impl Regress {
         Ok(solution.report.status.into())
     }
 
-    fn coefficients(&self, design: &Design, solution: &Solution) -> Vec<Coefficient> {
+    fn coefficients(&self, design: &Design, solution: &Solution, mean: Complex64) -> Vec<Coefficient> {
         let slope = |(at, predictor): (usize, &design::Variable)| Coefficient {
             name: predictor.name.clone(),
             mean: solution.x.values().at(at),
             deviation: Some(solution.variance.values().at(at).re.sqrt()),
             inclusion_probability: solution.inclusion_probability.as_ref().map(|chances| chances.values().at(at).re),
         };
-        let means = design.predictors.iter().map(|predictor| predictor.mean);
-        let mean = design.response.mean - means.zip(solution.x.values().iter()).map(|(a, x)| a * x).sum::<Complex64>();
         let intercept = Coefficient { name: INTERCEPT.into(), mean, deviation: None, inclusion_probability: None };
         let intercept = (!self.no_intercept).then_some(intercept);
         intercept.into_iter().chain(design.predictors.iter().enumerate().map(slope)).collect()
