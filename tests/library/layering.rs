@@ -3,9 +3,6 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
-/// No file in these folders is part of a circle of imports.
-const LAYERED: [&str; 7] = ["solver", "algorithm", "diagnosis", "prepare", "likelihood", "theory", "recursion"];
-
 /// A module's path from the crate's root.
 type Module = Vec<String>;
 type Imports = BTreeMap<Module, BTreeSet<Module>>;
@@ -75,23 +72,45 @@ fn circle(imports: &Imports, trail: &mut Vec<Module>, seen: &mut BTreeSet<Module
     false
 }
 
-fn first_circle(sources: &BTreeMap<Module, String>) -> Option<Vec<String>> {
-    let mut imports = imports(sources);
-    let is_layered = |file: &Module| LAYERED.contains(&file[0].as_str());
-    imports.values_mut().for_each(|files| files.retain(is_layered));
-    imports.keys().filter(|file| is_layered(file)).find_map(|file| {
+fn first_circle(imports: &Imports) -> Option<Vec<String>> {
+    imports.keys().find_map(|file| {
         let mut trail = vec![file.clone()];
-        circle(&imports, &mut trail, &mut BTreeSet::new()).then(|| trail.iter().map(|file| file.join("/")).collect())
+        circle(imports, &mut trail, &mut BTreeSet::new()).then(|| trail.iter().map(|file| file.join("/")).collect())
     })
+}
+
+/// The first import that goes up the table of layers, whose first column names each folder and file of `src/`.
+fn first_import_from_above(imports: &Imports) -> Option<String> {
+    let page = std::fs::read_to_string(Path::new(env!("CARGO_MANIFEST_DIR")).join("docs/architecture.md")).unwrap();
+    let table = page.split("\n## ").find(|section| section.starts_with("Layers")).unwrap();
+    let names =
+        table.lines().filter_map(|line| line.split('|').nth(1)).flat_map(|cell| cell.split('`').skip(1).step_by(2));
+    let layers: Vec<&str> = names.map(|name| name.trim_end_matches('/').trim_end_matches(".rs")).collect();
+    let depth = |file: &Module| {
+        layers.iter().position(|layer| *layer == file[0]).unwrap_or_else(|| panic!("{} is not in the table", file[0]))
+    };
+    let mut pairs = imports.iter().flat_map(|(file, used)| used.iter().map(move |used| (file, used)));
+    pairs
+        .find(|(file, used)| depth(used) < depth(file))
+        .map(|(file, used)| format!("{} uses {}", file.join("/"), used.join("/")))
+}
+
+/// Those of the source, with this line added to a file of the lowest layers.
+fn imports_with(line: &str) -> Imports {
+    let mut sources = BTreeMap::new();
+    read_modules(&Path::new(env!("CARGO_MANIFEST_DIR")).join("src"), &Vec::new(), &mut sources);
+    sources.get_mut(&vec!["recursion".to_owned(), "step".to_owned()]).unwrap().insert_str(0, line);
+    imports(&sources)
 }
 
 #[test]
 fn no_files_import_one_another_in_a_circle() {
-    let mut sources = BTreeMap::new();
-    read_modules(&Path::new(env!("CARGO_MANIFEST_DIR")).join("src"), &Vec::new(), &mut sources);
-    assert_eq!(first_circle(&sources), None);
+    assert_eq!(first_circle(&imports_with("")), None);
+    assert!(first_circle(&imports_with("use crate::engine::passing::{driver::Workspace, run::Run};\n")).is_some());
+}
 
-    let lowest = sources.get_mut(&vec!["recursion".to_owned(), "step".to_owned()]).unwrap();
-    lowest.insert_str(0, "use crate::solver::{driver::Workspace, run::Run};\n");
-    assert!(first_circle(&sources).is_some(), "an import from the top into the bottom went unnoticed");
+#[test]
+fn each_layer_uses_only_those_below_it() {
+    assert_eq!(first_import_from_above(&imports_with("")), None);
+    assert!(first_import_from_above(&imports_with("use crate::prior::units::Units;\n")).is_some());
 }
