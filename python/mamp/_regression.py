@@ -31,5 +31,5 @@ def is_constant(X: Any, weights: Reals, fit_intercept: bool) -> bool:
 
 def prediction_variance(X: Any, centre: Reals, moments: tuple[Reals, Reals], root: Reals | None, noise: float) -> Reals:
     """The posterior variance of (x - centre)·coefficients for each row x of X, given their means and variances."""
-    root = None if root is None else np.require(root, requirements="CA")
+    root = None if root is None else np.require(root, requirements=["C", "A"])
     return _native.prediction_variance(Operator(X)._inner, centre, moments, root, noise)

@@ -100,7 +100,7 @@ class MAMPRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
             fit: dict[str, Any] = {"intercepts": means, "centre": coef[0], "root": None, "noise_share": share}
         else:
             solver = _solver(self, X, self.noise_variance)
-            fit = solver._inner.regress(np.require(targets, requirements="CA"), weights, bool(self.fit_intercept))
+            fit = solver._inner.regress(np.require(targets, requirements=["C", "A"]), weights, bool(self.fit_intercept))
             result = _warned(solver._result(fit["solution"], np.empty(0, X.dtype), None))
             coef, variance, inclusion, self.n_iter_ = (
                 result.x.T,

@@ -60,3 +60,20 @@ def test_a_sweep_resumes_from_its_checkpoint(stored, tmp_path):
     grid = {"rate": [0.1, 0.3]}
     assert mamp.sweep(coin, grid, trials=1, checkpoint=checkpoint) == stored["sweep"]
     assert mamp.sweep(coin, grid, trials=9, checkpoint=checkpoint) == mamp.sweep(coin, grid, trials=9)
+
+
+def test_estimators_of_the_second_release_predict_as_they_did():
+    """It computed their variances and probabilities with NumPy."""
+    stored = pickle.loads((STORED.parent / "stored" / "estimators-v2.pickle").read_bytes())
+    for model, X, (mean, deviation) in stored["regressors"]:
+        np.testing.assert_allclose(model.predict(X, return_std=True), (mean, deviation), rtol=1e-5)
+    for model, X, _, probabilities in stored["classifiers"]:
+        np.testing.assert_allclose(model.predict_proba(X), probabilities, rtol=1e-6)
+
+
+def test_a_classifier_fitted_anew_agrees_with_the_second_release():
+    from sklearn.base import clone
+
+    stored = pickle.loads((STORED.parent / "stored" / "estimators-v2.pickle").read_bytes())
+    for model, X, labels, probabilities in stored["classifiers"]:
+        np.testing.assert_allclose(clone(model).fit(X, labels).predict_proba(X), probabilities, atol=1e-3)

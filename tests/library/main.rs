@@ -12,6 +12,7 @@ mod paper;
 mod pictures;
 mod policy;
 mod priors;
+mod regression;
 mod stress;
 mod support;
 mod theory;
