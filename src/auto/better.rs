@@ -3,12 +3,12 @@
 use crate::diagnosis::status::Status;
 use crate::engine::answer::Answer;
 
-/// Message passing replaces a sound result of the sampler if it predicts less than this share of the sampler's error,
+/// To replace a sound sampled result, message passing must predict less than this share of the sampler's error.
 const DECISIVE_GAIN: f64 = 0.01;
-/// and its estimate lies within this many times that error of the sampler's.
+/// The squared distance between the two estimates must also be below this many times the sampler's error.
 const CONSISTENT: f64 = 2.0;
 
-/// What the later answer has to show. It depends on what the attempt changed.
+/// What a later answer must show to replace the best so far. This depends on what the attempt changed.
 #[derive(Clone, Copy)]
 pub(super) enum Proof {
     /// Nothing: it comes from a more exact method.
@@ -17,9 +17,9 @@ pub(super) enum Proof {
     Verdict,
     /// That it converged with a σ² above this. A learned σ² shrinks every misfit, so misfits cannot be compared.
     ConvergedAbove(f64),
-    /// That it converged, unless the best is unreliable. For the sampler, whose checks are the fewer.
+    /// That it converged, or that the best is unreliable. For the sampler, which has too few checks to rank by misfit.
     Settled,
-    /// That it converged, and is far more certain than a sampler that did not fail.
+    /// That it converged and, unless the sampler failed, agrees with the sampler and predicts a far smaller error.
     Decisive,
 }
 

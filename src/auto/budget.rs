@@ -6,9 +6,9 @@ use crate::algorithm::iteration::Needs;
 use crate::engine::answer::Answer;
 use crate::engine::strategy::{Limit, Strategy};
 
-/// The retries together may take this many times the first attempt, and the comparison with a Gaussian prior as much again.
+/// All retries together may cost this many times the first attempt. So may the comparison with a Gaussian prior.
 const MULTIPLE: f64 = 4.5;
-/// A first attempt that ended at once counts as this many products, and as this many multiply-adds.
+/// The first attempt counts as at least this many products and multiply-adds, so a quick failure leaves a budget.
 const LEAST_PRODUCTS: f64 = 200.0;
 const LEAST_WORK: f64 = 5e9;
 /// An attempt with fewer products or iterations left than this would not get anywhere.
@@ -23,7 +23,7 @@ pub(super) struct Cost {
 }
 
 impl Cost {
-    /// Of the attempt that gave this answer, apart from its SVD.
+    /// The cost of the attempt that gave this answer, without its SVD.
     pub fn of(answer: &Answer, prices: &Prices) -> Self {
         let (products, iterations) = (answer.own_products, answer.report.trace.len());
         let on_host =
@@ -35,7 +35,7 @@ impl Cost {
         Self { products: self.products + other.products, work: self.work + other.work }
     }
 
-    /// Of the SVD, if the strategy needs one.
+    /// The cost of the SVD, or zero if the strategy needs none.
     pub fn of_svd(strategy: Strategy, prices: &Prices) -> Self {
         Self { products: 0.0, work: if strategy.record().needs == Needs::Products { 0.0 } else { prices.svd } }
     }
@@ -65,7 +65,7 @@ impl Budget {
         cost.products <= self.left.products && cost.work <= self.left.work
     }
 
-    /// How far an attempt may go once `setup` is paid for, unless that is not far enough to be worth starting.
+    /// The limit on an attempt once `setup` is paid for. `None` if too little is left to be worth starting.
     pub fn limit(mut self, prices: &Prices, strategy: Strategy, setup: Cost) -> Option<Limit> {
         self.spend(setup);
         if strategy.record().samples() {

@@ -1,5 +1,5 @@
-//! What `auto` can afford on an operator, and what it tries first. Neither depends on y, so a batch gives what its
-//! columns give alone.
+//! What `auto` can afford on an operator, and what it tries first. Neither depends on y, so a column gets the same
+//! answer in a batch as alone.
 
 use crate::algorithm::Algorithm;
 use crate::diagnosis::note::Note;
@@ -13,19 +13,19 @@ use crate::problem::kind::{NoiseKind, PriorKind};
 use crate::problem::{Parts, Problem};
 use std::time::Instant;
 
-/// Up to this many reals the large-system theory is weak, and an inverse each iteration is cheap.
+/// Up to this many real unknowns, the large-system theory is weak and a matrix inverse in each iteration is cheap.
 pub(super) const SMALL: usize = 256;
-/// The products of a typical solve by memory AMP, times how much slower a product's multiply-add is than a
-/// decomposition's.
+/// An SVD is cheap if it takes no more multiply-adds than this many products. That is the products of a typical solve
+/// by memory AMP, times how much slower a multiply-add is in a product than in a decomposition.
 const PRODUCTS_WORTH: f64 = 600.0;
-/// How many times as many products a solve by conjugate gradients takes.
+/// A solve by conjugate gradients takes this many times the products of one by memory AMP.
 const CONJUGATE_GRADIENTS_MULTIPLE: f64 = 15.0;
-/// Multiply-adds that pass unnoticed.
+/// An SVD of up to this many multiply-adds always counts as cheap.
 const FREE: f64 = 2e9;
 /// The most multiply-adds that a retry spends on an SVD, and on each iteration of expectation propagation.
 const MOST_FOR_SVD: f64 = 2e11;
 const MOST_FOR_EP: f64 = 4.3e9;
-/// The most that the sampler is given: reals in the matrix, and multiply-adds in its decomposition.
+/// The largest matrix that is sampled: its real entries, and the multiply-adds of its decomposition.
 const MOST_SAMPLED_REALS: usize = 1 << 24;
 const MOST_FOR_SAMPLER: f64 = 1e11;
 /// A regression with at most this many entries in X is sampled quickly.
@@ -44,7 +44,7 @@ pub(super) struct Prices {
 
 pub(super) struct Choice {
     pub first: Algorithm,
-    /// Why, for the report.
+    /// Why `first` was chosen, for the report.
     pub reason: Note,
     /// The first algorithm that passes messages. It is `first` unless that is the sampler.
     pub passing: Algorithm,
@@ -53,7 +53,7 @@ pub(super) struct Choice {
     pub affords_svd: bool,
     pub affords_ep: bool,
     pub may_sample_later: bool,
-    /// Whether this is a small regression, in which the sampler also replaces a result that is vague.
+    /// Whether this is a small regression, where the sampler also replaces a result with a large or doubtful error.
     pub samples_if_vague: bool,
 }
 
@@ -67,7 +67,7 @@ fn may_run_on_host(algorithm: Algorithm, problem: &Problem, options: &Options, p
     is_supported && may_decompose(problem, options) && options.backend != Backend::Gpu
 }
 
-/// Whether the first messages are passed on the host. That is known before the operator is prepared.
+/// Whether the first message-passing algorithm runs on the host. This is known before the operator is prepared.
 pub(crate) fn starts_on_host(problem: &Problem, options: &Options, parts: Parts) -> bool {
     match options.algorithm.record() {
         Some(record) => record.runs_on_host(),
@@ -111,7 +111,7 @@ impl Choice {
     pub fn new(instance: &mut Instance<'_, '_>) -> Result<Self> {
         let (problem, options, parts, clock) =
             (instance.problem, instance.options, instance.plan.parts, Instant::now());
-        // Message passing stays wherever A mixes, since it is far better than the sampler near a phase transition.
+        // Sample only if columns are alike: otherwise message passing is far better near a phase transition.
         let alike = if may_sample(problem, options, parts) { instance.plan.alike_columns(problem)? } else { None };
         instance.context.setup_seconds += clock.elapsed().as_secs_f64();
         let (system, may_decompose) = (instance.plan.system(), may_decompose(problem, options));
@@ -124,7 +124,7 @@ impl Choice {
             NoiseKind::Magnitude => (Algorithm::CgVamp, Note::TookCgVamp),
             _ => (Algorithm::MomentumMamp, Note::TookMomentum),
         };
-        // With nothing to learn, message passing goes first: it is the faster, and its checks are at their sharpest.
+        // With nothing to learn, message passing goes first: it is faster, and its checks then catch failures best.
         let has_unknowns = problem.kind.learns_prior || !problem.kind.is_noise_stated;
         let (is_quick, (rows, columns)) =
             (is_small_regression(problem) && may_sample(problem, options, parts), problem.operator.shape());

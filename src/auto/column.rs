@@ -1,4 +1,4 @@
-//! One right-hand side on its way through the steps of `auto`.
+//! The state of one right-hand side during the steps of `auto`.
 
 use super::budget::{Budget, Cost};
 use super::choice::Prices;
@@ -7,10 +7,10 @@ use crate::engine::answer::Answer;
 use crate::engine::strategy::Strategy;
 
 pub(super) struct Column {
-    /// Its place in y.
+    /// The index of this column in y.
     pub place: usize,
     pub best: Answer,
-    /// The sampler's answer, set aside while message passing has its turn.
+    /// The sampler's answer, kept for comparison while message passing is tried.
     pub sampled: Option<Answer>,
     /// What the first attempt cost, which sets the budget.
     pub first: Cost,
@@ -25,7 +25,7 @@ impl Column {
         Self { place, best, sampled: None, first, budget: Budget::after(first), has_paid_for_svd }
     }
 
-    /// What has to be paid before this strategy can start.
+    /// The cost of the SVD, if this strategy needs one and the column has not yet paid for it.
     pub fn setup(&self, strategy: Strategy, prices: &Prices) -> Cost {
         if self.has_paid_for_svd { Cost::default() } else { Cost::of_svd(strategy, prices) }
     }

@@ -1,5 +1,5 @@
-//! The floor under `auto`. A result that the theory does not vouch for is compared with the best estimate under a
-//! Gaussian prior, and gives way to it if y shows it to be the worse. Otherwise its error figure is checked.
+//! Keeps `auto` from doing worse than a linear estimate. A doubtful result is compared with the estimate under a
+//! Gaussian prior, and is replaced if y shows it to be worse. Otherwise its predicted error is checked.
 
 use super::better::{Proof, is_better};
 use super::budget::{Budget, Cost};
@@ -23,7 +23,7 @@ use crate::problem::Problem;
 use crate::problem::kind::{NoiseKind, PriorKind};
 use num_complex::Complex64;
 
-/// The share of the budget that the Gaussian estimate may take. What is left of it goes to held-out measurements.
+/// The share of the budget that the Gaussian estimate may take. The rest goes to solves with rows held out.
 const GAUSSIAN_SHARE: f64 = 1.0 / 3.0;
 
 /// A column that is being compared.
@@ -47,7 +47,7 @@ fn needs_comparison(instance: &Instance<'_, '_>, answer: &Answer) -> bool {
     // A prior that is learned from a few entries can settle far from them, and pass every check.
     let is_small = columns * instance.plan.parts.signal <= SMALL && rows > columns;
     match answer.status() {
-        // The comparison is by squared errors in y. The sampler makes its own, since its model holds a Gaussian prior.
+        // The comparison needs Gaussian noise. Sampled results skip it, since that model includes a Gaussian prior.
         _ if !kind.has_gaussian_noise() || answer.strategy.record().samples() => false,
         Status::Unreliable => true,
         Status::IterationLimit if instance.options.max_iterations.is_some() => false,
@@ -58,7 +58,7 @@ fn needs_comparison(instance: &Instance<'_, '_>, answer: &Answer) -> bool {
 
 pub(super) fn apply(instance: &mut Instance<'_, '_>, choice: &Choice, columns: &mut [Column]) -> Result<()> {
     let (stated, prices) = (instance.problem, &choice.prices);
-    // The stated σ² may be what failed. A larger one is then learned, as far as y shows it.
+    // The stated σ² may have caused the failure, so the Gaussian solve learns σ², with the stated one as its floor.
     let doubts_noise = |best: &Answer| best.status() == Status::Unreliable || best.strategy.noise == NoiseRule::Learned;
     let doubtful: Vec<&mut Column> =
         columns.iter_mut().filter(|column| needs_comparison(instance, &column.best)).collect();
@@ -70,15 +70,15 @@ pub(super) fn apply(instance: &mut Instance<'_, '_>, choice: &Choice, columns: &
         }
         let noise_variance = stated.noise_variance.filter(|_| !learns_noise);
         let problem = stated.under_gaussian(Prior::unset(Gaussian), noise_variance, instance.plan.parts);
-        // Conjugate gradients improve at every step, so they can be cut short. Momentum overshoots first.
+        // Conjugate gradients improve at every step, so the budget may cut them short. Momentum overshoots at first.
         let strategy = Strategy::plain(if prices.is_svd_cheap { Algorithm::Vamp } else { Algorithm::WsCgVamp });
         Floor { problem, strategy, prices }.compare(instance, columns)?;
     }
     Ok(())
 }
 
-/// Labels have no squared error to compare by, so a classifier that failed gives way to any that converges under a
-/// Gaussian prior. The sampler's model holds that prior already.
+/// Labels have no squared error to compare, so a classifier that did not converge is replaced by one under a Gaussian
+/// prior, if that converges. Sampled results are kept, since the sampler's model includes that prior.
 pub(super) fn apply_to_classes(instance: &mut Instance<'_, '_>, choice: &Choice, columns: &mut [Column]) -> Result<()> {
     let kind = instance.problem.kind;
     let has_failed =
@@ -129,7 +129,7 @@ impl Floor<'_> {
             .try_for_each(|suspect| if instance.is_cancelled() { Ok(()) } else { self.settle(instance, suspect) })
     }
 
-    /// Solves under both priors without the first fold of rows, and without further ones while a column's budget lasts.
+    /// Cross-validates both priors: always on the first fold of rows, and on further folds while the budget lasts.
     fn hold_out(&self, instance: &mut Instance<'_, '_>, suspects: &mut [Suspect<'_>]) -> Result<()> {
         let (problem, operator, prices) = (instance.problem, &self.problem.operator, self.prices);
         for (done, fold) in held_out::folds(operator.shape().0, instance.options.seed).iter().enumerate() {
@@ -150,7 +150,7 @@ impl Floor<'_> {
                     Ok((own, fold.solve_without(instance, &self.problem, operator, self.strategy, &tasks)?))
                 });
                 let (own, gaussian) = match both {
-                    // The rows that are left may not make a problem, as when they are all zero.
+                    // The remaining rows may not form a valid problem, as when they are all zero.
                     Err(Error::InvalidInput(_)) => continue,
                     both => both?,
                 };
@@ -188,7 +188,7 @@ impl Floor<'_> {
         };
         answer.report.products += 2;
         let mut finding = comparison.finding();
-        // An estimate that stays has its predicted error raised to what held-out rows and a simulation show.
+        // If the estimate is kept, raise its predicted error to what held-out rows and a simulation show.
         if finding.is_none() && !answer.is_calibrated() {
             if !held_out.estimate.is_empty() {
                 let mse =
@@ -213,7 +213,7 @@ impl Floor<'_> {
     }
 }
 
-/// The Gaussian estimate takes the answer's place.
+/// Replaces the answer by the Gaussian estimate, and recomputes any log-likelihood ratios from that.
 fn fall_back(problem: &Problem, answer: &mut Answer, mut gaussian: Answer, finding: Inferiority) {
     let reason = Warning::PriorDropped(problem.prior.name(), finding);
     gaussian.report.verdict.stand_in_for(&answer.report.verdict, reason, !problem.kind.learns_prior);

@@ -1,4 +1,4 @@
-//! Figures for an estimate's error that do not rest on the theory: from held-out measurements, and by simulation.
+//! Measures an estimate's error without the theory: on held-out measurements, and by simulation.
 
 use super::trial::{self, product, squared_errors};
 use crate::array::{Array, Values};
@@ -14,13 +14,13 @@ use rand::seq::SliceRandom;
 
 /// Folds are added until this many measurements have been held out.
 const WANTED: usize = 400;
-/// A fold is a fifth of y, or a tenth if that is enough by itself.
+/// A fold is a fifth of y, or a tenth if that already has `WANTED` rows.
 const MOST_FOLDS: usize = 5;
 const SMALL_FOLD: usize = 10;
 /// With fewer measurements, holding any out says nothing.
 const FEWEST_MEASUREMENTS: usize = 10;
 
-/// Rows of A that are left out of a solve, and the rest, both rising.
+/// The rows of A that are left out of a solve, and the rest, both in ascending order.
 pub(super) struct Fold {
     held: Vec<usize>,
     kept: Vec<usize>,
@@ -51,7 +51,7 @@ pub(super) struct Refit {
 }
 
 impl Fold {
-    /// Solves each task without this fold. `operator` is A on the caller's x.
+    /// Solves each task without this fold's rows. `operator` maps the caller's x, not its basis coefficients, to y.
     pub fn solve_without(
         &self,
         instance: &mut Instance<'_, '_>,
@@ -75,8 +75,8 @@ impl Fold {
     }
 }
 
-/// The MSE of x that these held-out errors imply: their excess over the noise for a row of unit norm, in the share of
-/// the directions that A does not measure. For entries that are missing at random, that is the MSE itself.
+/// The MSE of x that these held-out errors imply: (mean error − σ²)/(mean squared row norm) · (1 − M/N), where 1 − M/N
+/// is the share of directions that A does not measure. For entries missing at random, that is the MSE itself.
 pub(super) fn implied_mse(operator: &Operator, errors: &[f64], noise_variance: f64, seed: u64) -> Result<f64> {
     let ((rows, columns), mut random) = (operator.shape(), generator(seed, Stream::Probe));
     let signs: Vec<Complex64> = (0..columns).map(|_| sign(&mut random).into()).collect();
@@ -85,8 +85,8 @@ pub(super) fn implied_mse(operator: &Operator, errors: &[f64], noise_variance: f
     Ok((excess / row_energy).max(0.0) * (1.0 - rows as f64 / columns as f64).max(0.0))
 }
 
-/// The MSE of the same strategy on a simulated x, whose coefficients in the basis are the estimate's with random
-/// signs, and the products that this took. It shows what A loses in directions that no row of it would test.
+/// The MSE of the same strategy on a simulated x, and the products spent. That x has the estimate's basis coefficients
+/// with random signs. Unlike held-out rows, this shows the error in directions that no row of A measures.
 pub(super) fn simulated_mse(
     instance: &mut Instance<'_, '_>,
     basis: &Operator,

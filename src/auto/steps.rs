@@ -1,4 +1,4 @@
-//! The one list of what `auto` does after its first attempt. Each column goes down it once.
+//! The steps that `auto` may take after its first attempt. Each column goes through them once, in order.
 
 use super::better::{Proof, is_better};
 use super::choice::Choice;
@@ -13,22 +13,21 @@ use crate::engine::strategy::{NoiseRule, Strategy, Task};
 use crate::error::Result;
 use crate::problem::kind::{ModelKind, PriorKind};
 
-/// A σ² that is suspected behind a narrow peak of the prior is held above this share of it while it is learned.
+/// If a narrow peak of the learned prior may be noise, a retry keeps σ² above this share of the suspected value.
 const HELD_NOISE_SHARE: f64 = 0.85;
-/// The share of what is left of the budget that a retry may take, if others would follow it.
+/// The share of the remaining budget that a retry may take if other retries could follow.
 const SHARE_OF_BUDGET: f64 = 0.5;
 /// The sampler has found no structure if the error is above this share of the power of x, and its dense term holds
 /// more than `MOSTLY_DENSE` of the prior's power or its sparse term is denser than `DENSEST_SPARSE`.
 const UNRESOLVED: f64 = 0.1;
 const MOSTLY_DENSE: f64 = 0.5;
 const DENSEST_SPARSE: f64 = 0.25;
-/// Another prior could find some only if the noise is below this share of the power of y, and M/N is above
-/// `LEAST_RATIO`.
+/// Another prior could find structure only if σ² is below `QUIET` times the power of y, and M/N is above `LEAST_RATIO`.
 const QUIET: f64 = 0.05;
 const LEAST_RATIO: f64 = 0.25;
 
 enum Step {
-    /// One more attempt at the same problem, on each column for which this proposes one.
+    /// One more attempt at the same problem, on each column for which the function proposes a strategy.
     Retry(fn(&Situation<'_>) -> Option<(Strategy, Proof)>),
     Other(fn(&mut Instance<'_, '_>, &Choice, &mut [Column]) -> Result<()>),
 }
@@ -105,8 +104,8 @@ fn noise_learned(now: &Situation<'_>) -> Option<(Strategy, Proof)> {
     (now.has_failed && now.kind.is_noise_stated).then_some((strategy, Proof::ConvergedAbove(f64::NEG_INFINITY)))
 }
 
-/// With M near N, learning can settle on no noise, and widen the prior's point at zero by the true noise instead. The
-/// peak was noise if a σ² that is held up rises above that level by itself.
+/// With M near N, learning can settle on σ² ≈ 0 and widen the prior's peak at zero by the true noise instead. So retry
+/// with a floor under σ². If the learned σ² rises above that floor, the peak was noise.
 fn noise_held_up(now: &Situation<'_>) -> Option<(Strategy, Proof)> {
     let strategy = Strategy { noise: NoiseRule::HeldUp, ..Strategy::plain(now.best.report.algorithm) };
     held_noise(now.best)
@@ -123,8 +122,8 @@ fn sample_after_passing(now: &Situation<'_>) -> Option<(Strategy, Proof)> {
         .then(|| (Strategy::plain(Algorithm::Gibbs), Proof::Settled))
 }
 
-/// Message passing takes its learned prior and noise as certain. Where y leaves them open, the sampler, which averages
-/// over them, gives sounder intervals and inclusion probabilities.
+/// Message passing treats its learned prior and noise as certain. Where y determines them poorly, the sampler, which
+/// averages over them, gives better intervals and inclusion probabilities.
 fn sample_a_vague_regression(now: &Situation<'_>) -> Option<(Strategy, Proof)> {
     let is_sound = || {
         now.best.status() == Status::Converged
@@ -137,7 +136,7 @@ fn sample_a_vague_regression(now: &Situation<'_>) -> Option<(Strategy, Proof)> {
 impl Step {
     fn proposal(&self, now: &Situation<'_>) -> Option<(Strategy, Proof)> {
         let Self::Retry(propose) = self else { return None };
-        // Outside the theory, another way of approaching VAMP's linear stage would take many products and mend nothing.
+        // If the theory does not hold for A, approximating VAMP's linear stage costs many products and fixes nothing.
         let is_futile = |strategy: Strategy| {
             now.best.report.verdict.is_outside_theory
                 && (strategy.record().has_memory || strategy.algorithm == Algorithm::CgVamp)
@@ -146,7 +145,7 @@ impl Step {
     }
 }
 
-/// Takes the first of the `steps`. Columns for which it proposes the same strategy are solved as one batch.
+/// Runs the retry `steps[0]`. Columns for which it proposes the same strategy are solved as one batch.
 fn retry(instance: &mut Instance<'_, '_>, choice: &Choice, steps: &[Step], columns: &mut [Column]) -> Result<()> {
     let (kind, is_limit_ours, prices) =
         (instance.problem.kind, instance.options.max_iterations.is_none(), &choice.prices);
@@ -193,8 +192,8 @@ fn give_up_on_rest(instance: &mut Instance<'_, '_>, _: &Choice, columns: &mut [C
     Ok(())
 }
 
-/// Where the sampler has failed, or x may have a structure that its prior lacks, message passing takes the column
-/// through the steps that follow.
+/// If the sampler failed, or x may have a structure that the sampler's prior lacks, solves the column by message
+/// passing. Later steps work on that answer, until `compare_with_sampler` picks one of the two.
 fn pass_messages_after_sampling(
     instance: &mut Instance<'_, '_>,
     choice: &Choice,
@@ -213,7 +212,7 @@ fn pass_messages_after_sampling(
     Ok(())
 }
 
-/// Whether a learned mixture could find what the sampler did not, such as a few levels.
+/// Whether a learned mixture could find structure that the sampler missed, such as a few discrete levels.
 fn may_have_other_structure(instance: &Instance<'_, '_>, Column { place, best, .. }: &Column) -> bool {
     let (kind, parts, mixture) = (instance.problem.kind, instance.plan.parts, &best.report.priors[0].stated);
     let (Some([_, density]), Some([dense, both])) = (mixture.weights.as_deref(), mixture.variances.as_deref()) else {

@@ -1,4 +1,4 @@
-//! Solves of other instances within a solve: under another prior, without some rows, or for a simulated y.
+//! Auxiliary solves for `auto`: under another prior, without some rows, or for a simulated y.
 
 use super::choice::Prices;
 use super::precision;
@@ -28,7 +28,7 @@ pub(super) fn solve(
     let mut plan =
         problem.map(|problem| Plan::new(problem, instance.plan.parts, strategy.record().runs_on_host())).transpose()?;
     if let Some((problem, plan)) = problem.zip(plan.as_ref()) {
-        // A convolution's SVD is free, but without some of its rows it is dear.
+        // A convolution's SVD is free, but becomes expensive once rows are held out.
         let prices = Prices::new(problem, instance.options, plan.system());
         let has_lost_svd =
             instance.plan.system().layout.eigenvalues.is_some() && prices.svd > 0.0 && !prices.is_svd_cheap;

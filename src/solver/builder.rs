@@ -24,7 +24,7 @@ impl Solver {
         Self::builder(operator).build()
     }
 
-    /// Starts on the options of a solver for this operator.
+    /// A builder of a solver for this operator, with default options.
     pub fn builder(operator: Operator) -> SolverBuilder {
         SolverBuilder { problem: Problem::new(operator), options: Options::default() }
     }
@@ -87,8 +87,8 @@ impl SolverBuilder {
         self
     }
 
-    /// Runs on the GPU adapter whose name contains this, in any case. Failing that, it takes one whose name and API
-    /// have every word, as in "4070 dx12". See [`adapters`](crate::adapters).
+    /// Runs on the GPU adapter whose name contains this text, ignoring case. Failing that, it takes one whose name and
+    /// API have every word, as in "4070 dx12". See [`adapters`](crate::adapters).
     pub fn adapter(mut self, name: impl Into<String>) -> Self {
         self.options.adapter = Some(name.into());
         self
@@ -143,7 +143,7 @@ impl SolverBuilder {
         self
     }
 
-    /// The seed of the random probes that estimate a spectrum.
+    /// The seed of the solver's random choices: probes, starting points, held-out rows and the sampler's draws.
     pub fn seed(mut self, seed: u64) -> Self {
         self.options.seed = seed;
         self

@@ -14,22 +14,22 @@ pub struct Solution {
     pub variance: Array,
     /// For a constellation, ln P(0)/P(1) of each Gray-coded bit: of shape (N, bits) or (N, B, bits).
     pub llrs: Option<Array>,
-    /// Under the `outliers` likelihood, the probability that each measurement is one: in `f64`, and of the shape of y.
+    /// Under the `outliers` likelihood, the probability that each measurement is an outlier: in `f64`, shaped as y.
     pub outlier_probability: Option<Array>,
-    /// For a stored matrix under a prior on its entries, the probability that each entry of x is in use, and not zero
-    /// or negligible: in `f64`, and of the shape of x.
+    /// For a stored matrix under an entrywise prior, the probability that each entry of x is neither zero nor
+    /// negligible: in `f64`, and of the shape of x.
     pub inclusion_probability: Option<Array>,
-    /// The whole solve. Over several columns it has the worst status and calibration, the most iterations, the total of products,
-    /// the mean of errors and noise variances, and the rest from the first column.
+    /// A summary of all columns: the worst status and calibration, the most iterations, the total of products, the mean
+    /// errors and noise variance, the merged messages, and the rest from the first column.
     pub report: Report,
-    /// Each right-hand side by itself.
+    /// The report of each right-hand side.
     pub columns: Vec<Report>,
     /// The GPU adapter, if one was used.
     pub adapter: Option<String>,
-    /// What the iterations asked of the GPU, without the first upload and the last download.
+    /// The GPU traffic of the iterations, without the first upload and the last download.
     pub gpu: Option<GpuTraffic>,
-    /// Preparing the operator and its spectrum. A solver that is reused spends this once.
+    /// The time spent preparing the operator and its spectrum. A solver that is reused spends this once.
     pub setup_seconds: f64,
-    /// Everything else.
+    /// The rest of the solve's time.
     pub solve_seconds: f64,
 }

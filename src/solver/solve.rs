@@ -23,11 +23,11 @@ pub struct Solver {
     pub(super) state: State,
 }
 
-/// All of a solver but its threads.
+/// Everything in a solver except its thread pool.
 pub(super) struct State {
     problem: Problem,
     options: Options,
-    /// One for real data and one for complex, as they come.
+    /// One plan for real data and one for complex, each made at its first use.
     plans: Vec<Plan>,
     pub gpu: GpuSlot,
 }

@@ -1,4 +1,4 @@
-//! What only the solver's insides can show: its allocations, and its answer to a failing GPU.
+//! Tests that need the solver's private state: its allocations, and its handling of a failing GPU.
 
 use super::{Solver, SolverBuilder, Watch};
 use crate::algorithm::Algorithm;
@@ -45,7 +45,7 @@ fn the_loop_allocates_nothing() {
                 };
                 (pool.install(|| allocation_counter::measure(run)).count_total, warnings)
             });
-            // A warning's text takes a few allocations, which is still fewer than the longer run has further folds.
+            // A warning's text takes a few allocations. One for each fold of the history would still exceed this.
             let allowed = if long.1 == short.1 { 0 } else { 9 };
             assert!(short.0 > 0 && long.0.abs_diff(short.0) <= allowed, "{algorithm}: {short:?} and {long:?}");
         }
@@ -60,7 +60,7 @@ fn a_small_problem_starts_no_driver() {
     assert!(matches!(solver.state.gpu, GpuSlot::Untried));
 }
 
-/// A solver whose problem is worth a GPU, and which has already found this one.
+/// A solver with this GPU already open, and a problem large enough that `auto` would use it.
 fn holding(gpu: &Gpu, backend: Backend) -> (Solver, Array) {
     let (builder, y) = problem(1 << 16, 2.0, 7);
     let mut solver = informed(builder).backend(backend).threads(1).build().unwrap();

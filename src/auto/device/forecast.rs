@@ -8,18 +8,17 @@ use crate::prepare::system::System;
 
 /// A well-conditioned problem takes about 20, and the paper's case about 100.
 const ITERATIONS: f64 = 50.0;
-/// The bytes of vectors that an iteration reads and writes, for each real of the longer side of A.
+/// The bytes of vectors that an iteration reads and writes, for each real number in the longer of x and y.
 const VECTOR_BYTES: f64 = 240.0;
 /// Seconds to start the driver, open the device and compile the kernels.
 const START_UP: f64 = 0.7;
 /// Bytes each second at which a matrix is rounded to f32 and sent.
 const UPLOAD_RATE: f64 = 2e9;
-/// Bytes each second from the host's memory, for one thread and for all that draw on it.
+/// Bytes each second from the host's memory: for one thread, and in total.
 const THREAD_BANDWIDTH: f64 = 10e9;
 const HOST_BANDWIDTH: f64 = 50e9;
 const THREAD_MULTIPLY_ADDS: f64 = 25e9;
 
-/// The speeds of a device.
 #[derive(Clone, Copy)]
 pub(super) struct Speeds {
     /// Bytes and multiply-adds each second.
@@ -33,10 +32,10 @@ pub(super) struct Speeds {
 
 impl Speeds {
     pub const DISCRETE: Self = Self { bandwidth: 300e9, multiply_adds: 3e12, latency: 3e-4, dense_reads: 2.0 };
-    /// It shares the CPU's memory.
+    /// An integrated GPU shares the CPU's memory, and so its bandwidth.
     const INTEGRATED: Self = Self { bandwidth: HOST_BANDWIDTH, multiply_adds: 5e11, ..Self::DISCRETE };
 
-    /// A hardware adapter of unknown kind is taken for the slower.
+    /// A hardware adapter of unknown kind is assumed to be integrated, the slower kind.
     pub fn of(adapter: &Adapter) -> Self {
         if adapter.kind == "discrete" { Self::DISCRETE } else { Self::INTEGRATED }
     }
@@ -51,15 +50,15 @@ impl Speeds {
 #[derive(Clone, Copy, Default)]
 pub(super) struct Work {
     dense_bytes: f64,
-    /// Of a sparse matrix and its adjoint.
+    /// The bytes of sparse matrices and of their stored adjoints.
     sparse_bytes: f64,
-    /// For one column: in one product, and on the longer side of A.
+    /// For one column: the multiply-adds of one product, and the real numbers in the longer of x and y.
     multiply_adds: f64,
     reals: f64,
     columns: f64,
 }
 
-/// What the GPU has at hand already.
+/// Which start-up costs are already paid: opening the device, and uploading the operator.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Ready {
     pub device: bool,
@@ -82,7 +81,7 @@ impl Work {
         work
     }
 
-    /// With a denoiser of this cost, which like a product runs twice an iteration.
+    /// Adds the multiply-adds of a denoiser which, like a product, runs twice an iteration.
     pub fn with_denoiser(self, multiply_adds: f64) -> Self {
         Self { multiply_adds: self.multiply_adds + multiply_adds, ..self }
     }

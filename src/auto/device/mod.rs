@@ -14,7 +14,7 @@ use crate::prepare::plan::Device;
 use forecast::{Ready, Speeds, Work};
 use std::time::Instant;
 
-/// On the GPU if that is asked for or expected to be quicker. If it was not asked for and fails, the CPU takes over.
+/// Runs on the GPU if that is required or expected to be quicker. If an optional GPU fails, the CPU takes over.
 pub(super) fn attempt_on_best_device(
     instance: &mut Instance<'_, '_>,
     strategy: Strategy,
@@ -53,7 +53,7 @@ pub(super) fn attempt_on_best_device(
     attempt(instance, strategy, tasks, on_cpu)
 }
 
-/// The adapter to try after one whose compiler has refused a kernel, unless the caller named that one.
+/// The next adapter to try, if the open one failed to compile a kernel and the caller did not name it.
 fn successor(instance: &Instance<'_, '_>) -> Option<Gpu> {
     let has_refused = matches!(&*instance.context.gpu, GpuSlot::Open(gpu) if gpu.has_refused_a_kernel());
     (has_refused && instance.options.adapter.is_none())
@@ -81,7 +81,7 @@ fn open(instance: &mut Instance<'_, '_>) -> Result<()> {
     Ok(())
 }
 
-/// Asks before each step that takes time: starting the drivers, opening a device, and sending the operator.
+/// Whether to use the GPU. The forecast is checked before each slow step: starting drivers, opening, and uploading.
 fn open_if_quicker(instance: &mut Instance<'_, '_>, columns: usize) -> Result<bool> {
     let filter = instance.problem.prior.filter(&instance.problem.signal_shape(), instance.plan.parts.signal)?;
     let work = Work::new(instance.plan.system(), columns).with_denoiser(filter.map_or(0.0, |filter| filter.cost()));
