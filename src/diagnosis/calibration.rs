@@ -5,7 +5,7 @@ use super::evidence::{Evidence, STANDARD_ERRORS};
 use super::mixing;
 use super::warning::{Times, Warning};
 
-/// Why it does not, if it does not.
+/// The reason that the theory does not hold, if any.
 pub(super) fn objection(case: &Case<'_>) -> Option<Warning> {
     let Evidence { low_weight_on_signal, cross_talk_kurtosis, reals, .. } = *case.evidence;
     let kurtosis = cross_talk_kurtosis.filter(|&kurtosis| !mixing::is_gaussian(kurtosis, reals));
@@ -19,7 +19,7 @@ pub(super) fn objection(case: &Case<'_>) -> Option<Warning> {
     }
 }
 
-/// Why a learned σ² may hold the misfit of the prior, if it may. The predicted error takes that for noise.
+/// A warning if the learned σ² may include the prior's misfit, which the predicted error would then treat as noise.
 pub(super) fn misfit_as_noise(case: &Case<'_>) -> Option<Warning> {
     let noise = case.state.noise;
     if !noise.is_learned || case.is_gaussian || case.is_filter || noise.variance <= ROUNDING * case.state.energy {

@@ -1,4 +1,4 @@
-//! All that bears on a verdict, and the quantities that several parts of it share.
+//! The inputs of a verdict, and the quantities that several checks derive from them.
 
 use super::evidence::{Evidence, STANDARD_ERRORS};
 use super::status::Ending;
@@ -9,18 +9,18 @@ use crate::recursion::spectrum::Spectrum;
 
 /// The share of the power of y that rounding and a binned spectrum may leave in the residual.
 pub(super) const ROUNDING: f64 = 1e-10;
-/// How many times the σ² that is stated or seen directly a learned one may be without remark.
+/// A learned σ² gets a warning above this many times the stated one, or the one seen outside the range of A.
 pub(super) const NOISE_MISMATCH: f64 = 1.5;
-/// The residual's mean lies between σ²(M/N − α) and σ²M/N. It may be this many times their sum.
+/// The expected residual lies between σ²(M/N − α) and σ²M/N. The limit is this many times the sum of the two.
 const RESIDUAL_ALLOWANCE: f64 = 0.65;
-/// Under a filter it may be this many times more: a filter is biased, and a learned σ² leaves errors in A out.
+/// A further factor for a whole-signal denoiser: it is biased, and a learned σ² leaves errors in A out.
 const FILTER_ALLOWANCE: f64 = 3.0;
-/// A weighted χ² stays below twice its mean and this.
+/// A weighted χ² is taken to stay below twice its mean plus this.
 const CHI_SQUARED_TAIL: f64 = 24.0;
 /// The degrees of freedom, over N, that an estimated spectrum may overlook.
 const OVERLOOKED_FREEDOM: f64 = 0.03;
 
-/// In the solver's units.
+/// One column's run, in the solver's units.
 pub(crate) struct Case<'a> {
     pub evidence: &'a Evidence,
     /// The scalars of the best iterate.
@@ -29,21 +29,21 @@ pub(crate) struct Case<'a> {
     pub algorithm: &'a Record,
     pub ending: Ending,
     pub iterations: usize,
-    /// The variance of r over what an exact linear stage would have given.
+    /// v^γ divided by the v^γ of an exact linear stage.
     pub lag: f64,
     /// The [`narrow_peak`](super::evidence::narrow_peak) of the last iterate.
     pub last_peak: Option<f64>,
     /// The caller's σ², even if the run learned its own.
     pub stated_noise: Option<f64>,
-    /// Its name, if it is not Gaussian. y and σ² are then its extrinsic output, and every check applies to those.
+    /// The likelihood's name, if it is not Gaussian. The checks then take its extrinsic output as y and σ².
     pub likelihood: Option<&'static str>,
     /// Whether such a likelihood learns its own noise.
     pub likelihood_learns_noise: bool,
-    /// Whether the prior says how large x is, which is then 1.
+    /// Whether the prior states the power of x, which is then 1 in the solver's units.
     pub is_power_stated: bool,
     /// Whether the prior is one Gaussian, so that x̂ is the LMMSE estimate.
     pub is_gaussian: bool,
-    /// Whether many columns of A have a close likeness in another.
+    /// Whether many columns of A are strongly correlated with another.
     pub has_alike_columns: bool,
     /// Whether the prior is a denoiser of whole signals, which need not be Bayesian.
     pub is_filter: bool,
@@ -54,17 +54,17 @@ pub(crate) struct Case<'a> {
 }
 
 impl Case<'_> {
-    /// How far a mean square over N reals may stray by chance, relative to itself.
+    /// The relative deviation that chance allows a mean of N squares.
     pub(super) fn sampling_allowance(&self) -> f64 {
         STANDARD_ERRORS * (2.0 / self.evidence.reals).sqrt()
     }
 
-    /// At a fixed point x̂ has used up Nα of the M degrees of freedom, and the residual is the noise in the rest.
+    /// (M − Nα)/N. At a fixed point x̂ uses Nα of the M degrees of freedom, and the residual is the noise in the rest.
     pub(super) fn freedom(&self) -> f64 {
         (self.spectrum.ratio - self.evidence.divergence).max(0.0)
     }
 
-    /// How many reals of y are left to show the noise.
+    /// The degrees of freedom of y that are left to estimate the noise, including those outside the range of A.
     pub(super) fn spare_reals(&self) -> f64 {
         self.freedom() * self.evidence.reals + self.state.noise.pure.count
     }
@@ -89,7 +89,7 @@ impl Case<'_> {
         self.algorithm.has_memory && !self.is_gaussian && !self.state.has_caught_up
     }
 
-    /// The σ² that is certainly noise. What exceeds a stated one may be error, whatever was learned in its place.
+    /// The part of σ² that is certainly noise. Whatever was learned above a stated σ² may be error in x̂ instead.
     pub(super) fn least_noise(&self) -> f64 {
         let noise = self.state.noise;
         self.stated_noise.map_or(noise.variance, |stated| stated.max(noise.floor).min(noise.variance))

@@ -23,7 +23,7 @@ pub(super) const CHECKS: [Check; 7] = [
     Check { misfit: overfit, finding: |_| Failure::Overfit },
 ];
 
-/// A residual that the predicted error would explain this share of is no evidence against that prediction.
+/// The residual may also hold this share of the energy that the predicted error would give through A.
 const RESIDUAL_FROM_ERROR: f64 = 0.2;
 
 /// Statistic: ‖y − Ax̂‖²/N. Law: σ² times a χ² with M − Nα degrees of freedom, over N.
@@ -37,11 +37,11 @@ fn unexplained_power(case: &Case<'_>) -> Failure {
     Failure::Unexplained(Times(case.evidence.residual / (case.state.noise.variance * case.spectrum.ratio)))
 }
 
-/// How far behind an exact linear stage an iteration may come to a stall, and how far ahead of one it may seem to be.
+/// The factor by which v^γ may exceed an exact linear stage's at a stall, or fall below it when σ² is learned.
 const LAG_ALLOWANCE: f64 = 3.0;
 
-/// Statistic: a memory algorithm's v^γ over an exact linear stage's. Law: it comes to 1 from above. Under a denoiser
-/// that is nearly the identity it can rest anywhere, with its error taken for noise if that is learned.
+/// Statistic: a memory algorithm's v^γ over an exact linear stage's. Law: it tends to 1 from above. If the denoiser is
+/// nearly the identity, the iteration can stop anywhere and a learned σ² absorbs its error, so that fails too.
 fn lag(case: &Case<'_>) -> f64 {
     let (is_learned, divergence) = (case.state.noise.is_learned, case.evidence.divergence);
     match case.lag {
@@ -53,13 +53,13 @@ fn lag(case: &Case<'_>) -> f64 {
     }
 }
 
-/// How many times the stated σ² the pure noise may have, besides its sampling error.
+/// The part of y outside the range of A may have this many times the stated σ², besides its sampling error.
 const PURE_NOISE_ALLOWANCE: f64 = 1.3;
 /// The share of the energy of y that rounding may leave outside the range of A.
 const PURE_ROUNDING: f64 = 1e-13;
 
-/// Statistic: the energy of the K reals of y that A cannot reach. Law: the stated σ² times a χ² with K degrees of
-/// freedom.
+/// Statistic: the energy of y in the K real dimensions outside the range of A. Law: the stated σ² times a χ² with K
+/// degrees of freedom.
 pub(super) fn pure_noise(case: &Case<'_>) -> f64 {
     let noise = case.state.noise;
     if noise.is_learned || noise.pure.energy <= 0.0 {
@@ -82,7 +82,7 @@ fn spread(case: &Case<'_>) -> f64 {
 }
 
 const WIDTH_ALLOWANCE: f64 = 2.5;
-/// With less than this share of y to spare, x̂ would fit y under any noise, so the width is all that is left to check.
+/// With under this share of y's degrees of freedom left, x̂ fits y at any σ², so the width is checked more strictly.
 const INTERPOLATING: f64 = 0.45;
 const INTERPOLATING_WIDTH_ALLOWANCE: f64 = 1.3;
 
@@ -93,7 +93,7 @@ fn posterior_width(case: &Case<'_>) -> f64 {
     case.evidence.excess_width.map_or(0.0, |width| width / allowance)
 }
 
-/// A spectrum that is resolved to within 5% rises by up to 1.07, and one that is 30% short by 1.2.
+/// `late_rise` is up to 1.07 if the estimated spectrum gives v^γ to within 5%, and 1.2 if it gives 30% too little.
 const LATE_RISE_ALLOWANCE: f64 = 1.12;
 
 /// Statistic: [`Spectrum::late_rise`](crate::recursion::spectrum::Spectrum::late_rise), where v^γ is taken from the

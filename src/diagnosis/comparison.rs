@@ -1,21 +1,21 @@
 //! Whether y shows an estimate to be worse than the best one under a Gaussian prior.
 //!
-//! That estimate is linear in y, cannot diverge, and includes the prior's mean as the case of a zero variance.
+//! The Gaussian estimate is linear in y and cannot diverge. With a prior variance of zero it is the prior's mean.
 
 use super::evidence::STANDARD_ERRORS;
 use super::warning::Inferiority;
 use num_complex::Complex64;
 
-/// A posterior mean is no farther from the Gaussian estimate than x is. It may be this many times as far, in energy.
+/// A posterior mean is no farther from the Gaussian estimate than x is. This factor is allowed on the squared distance.
 const DISTANCE_ALLOWANCE: f64 = 2.0;
-/// An estimate may fit y this many times as badly as the Gaussian one predicts measurements that it has not seen.
+/// An estimate's mean squared residual may be this many times the Gaussian estimate's on held-out rows.
 const RESIDUAL_ALLOWANCE: f64 = 2.0;
 /// How many standard errors make a difference on held-out measurements clear.
 const CLEAR: f64 = 2.0;
-/// The fewest reals of y beyond N that tell the noise of a least-squares fit.
+/// The least M − N, in real numbers, at which a least-squares residual is used to estimate the noise.
 const FEWEST_SPARE: f64 = 8.0;
 
-/// Squared errors on measurements that both estimates were found without.
+/// The squared errors of both estimates on rows that were held out of their solves.
 #[derive(Clone, Default)]
 pub(crate) struct HeldOut {
     pub estimate: Vec<f64>,
@@ -26,21 +26,21 @@ pub(crate) struct HeldOut {
 }
 
 impl HeldOut {
-    /// Adds a fold's d′.
+    /// Adds a fold: `whole` is d, and `without_fold` is d′.
     pub fn add_departure(&mut self, whole: &[Complex64], without_fold: &[Complex64]) {
         let dot = |a: &[Complex64], b: &[Complex64]| a.iter().zip(b).map(|(a, b)| (a.conj() * b).re).sum::<f64>();
         self.overlap += dot(whole, without_fold);
         self.size += dot(whole, whole).min(dot(without_fold, without_fold));
     }
 
-    /// d lessens the error only if over half of it lies along x. For posterior means ⟨d, d′⟩ = ‖d′‖², so what of d does
-    /// not come back without a fold is not x.
+    /// Adding d to the Gaussian estimate lowers its error only if over half of d is signal. For posterior means ⟨d, d′⟩
+    /// = ‖d′‖², so the part of d that vanishes when a fold is held out is not signal.
     fn is_reproducible(&self) -> bool {
         self.overlap >= 0.5 * self.size
     }
 
-    /// By how many standard errors the estimate does better. Each measurement has one vote between −1 and 1, since
-    /// the rows of a real matrix can differ in size by decades.
+    /// By how many standard errors the estimate beats the Gaussian one. Each measurement has one vote between −1 and 1,
+    /// since in practice the norms of rows can differ by orders of magnitude.
     fn advantage(&self) -> f64 {
         let vote = |(own, gaussian): (&f64, &f64)| (gaussian - own) / (gaussian + own).max(f64::MIN_POSITIVE);
         let votes = self.estimate.iter().zip(&self.gaussian).map(vote);
@@ -48,9 +48,9 @@ impl HeldOut {
     }
 }
 
-/// In the caller's units. Residuals and distances are sums of squares.
+/// An estimate beside the Gaussian one, in the caller's units. Residuals and distances are sums of squares.
 pub(crate) struct Comparison<'a> {
-    /// The entries of y and of x, and the reals in each of them.
+    /// The entries of y and of x, and the real numbers in an entry of each: 1 or 2.
     pub shape: (usize, usize),
     pub parts: [usize; 2],
     pub residual: f64,
@@ -60,10 +60,10 @@ pub(crate) struct Comparison<'a> {
     /// What the Gaussian estimate expects its own distance from x to be.
     pub gaussian_error: f64,
     pub held_out: Option<&'a HeldOut>,
-    /// Whether the estimate has failed its own checks, so that it has to be shown the better.
+    /// Whether the estimate did not converge. It is then kept only if it is clearly better on held-out rows.
     pub has_failed: bool,
     pub is_calibrated: bool,
-    /// Whether its prior was learned, so that it has no more standing than the Gaussian one.
+    /// Whether the estimate's prior was learned. If so, it does not get the benefit of the doubt on held-out rows.
     pub is_prior_learned: bool,
 }
 
@@ -90,8 +90,8 @@ impl Comparison<'_> {
         }
     }
 
-    /// The same once the estimate's own squared `error` has been measured. Held-out measurements do not show the error
-    /// in directions that no row of A tests.
+    /// As `finding`, once the estimate's own squared `error` has been measured. This is needed because held-out rows do
+    /// not show the error in directions that no row of A measures.
     pub fn finding_from_error(&self, error: f64) -> Option<Inferiority> {
         (self.is_far() && error > self.gaussian_error).then_some(Inferiority::Measured)
     }

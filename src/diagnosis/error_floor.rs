@@ -1,14 +1,14 @@
-//! The least error that the evidence demands, whatever the posterior says. All of it is for one real of x.
+//! A lower bound on the error from the evidence, whatever the posterior says. All errors are per real number of x.
 
 use super::case::{Case, ROUNDING};
 use super::checks;
 use super::rival::Rival;
 use super::status::Ending;
 
-/// The least share of y that an excess in the residual is spread over.
+/// An excess in the residual is spread over at least this share of the measurements.
 const LEAST_FREE_SHARE: f64 = 0.25;
 
-/// The error that there would be on top, if a learned σ² were as large as y allows.
+/// The additional error if a learned σ² were as large as y allows.
 pub(super) fn from_uncertain_noise(case: &Case<'_>) -> f64 {
     let noise = case.state.noise;
     let amplified = if noise.slack > 0.0 { noise.slack * case.noise_gain(noise.variance) } else { 0.0 };
@@ -16,7 +16,7 @@ pub(super) fn from_uncertain_noise(case: &Case<'_>) -> f64 {
     (case.evidence.divergence * in_r).min(case.state.energy / case.spectrum.mass)
 }
 
-/// The error that there would be on top, if the residual that passed for rounding were more noise than was stated.
+/// The additional error if the part of the residual that was excused as rounding were noise beyond the stated σ².
 fn from_overlooked_noise(case: &Case<'_>) -> f64 {
     let (noise, rounding) = (case.state.noise, ROUNDING * case.state.energy);
     let excess = (case.evidence.residual + rounding - case.allowed_residual(noise.variance)).min(rounding);

@@ -9,18 +9,18 @@ use std::f64::consts::{E, TAU};
 
 /// How many standard errors a statistic may stray, on top of its allowance.
 pub(crate) const STANDARD_ERRORS: f64 = 4.0;
-/// Above this α the denoiser all but returns r.
+/// Above this α the denoiser is nearly the identity.
 pub(super) const NEAR_IDENTITY: f64 = 0.9;
-/// The share of the weight that makes a peak.
+/// Mixture components form a peak if they hold more than this share of the weight.
 const PEAK_WEIGHT: f64 = 0.6;
-/// The largest variance, in a signal of unit power, that passes for a point in noise.
+/// The largest variance of a peak, in a signal of unit power, that could be a point mass blurred by noise.
 const WIDEST_PEAK: f64 = 0.25;
-/// The same for points at several places. Wider components side by side are how a mixture fits a flat density.
+/// The same limit for peaks at several means. It is lower since a mixture fits a flat density with wider ones.
 const WIDEST_OF_SEVERAL_PEAKS: f64 = 0.04;
-/// With more reals than this, no prior fits y by chance.
+/// With more real unknowns than this, no learned prior fits y by chance.
 const FEW_REALS: f64 = 2048.0;
 
-/// Statistics of an estimate, in the solver's units and per real of x.
+/// Statistics of an estimate, in the solver's units and per real number of x.
 #[derive(Default)]
 pub(crate) struct Evidence {
     /// ‖y − Ax̂‖²/N.
@@ -33,14 +33,14 @@ pub(crate) struct Evidence {
     pub posterior_variance: f64,
     /// α, the mean derivative of x̂ by r.
     pub divergence: f64,
-    /// The mean of ((r − x̂)² + posterior variance)/v^γ, which is 1 if r is as the model says. Or, if that
-    /// is larger, the like from the fourth moment of r − x̂, which is then at most a Gaussian's.
+    /// The mean of ((r − x̂)² + posterior variance)/v^γ, which is 1 if r follows the model. Or, if larger, √(mean (r −
+    /// x̂)⁴/3)/v^γ, which is at most 1 under the model.
     pub spread: Option<f64>,
-    /// How many times larger the posterior variance is than under the prior, at least.
+    /// A lower confidence bound on the posterior variance over the one that a stated prior expects.
     pub excess_width: Option<f64>,
-    /// The squared error that learned means bring, which the posterior takes for exact.
+    /// The squared error due to the prior's learned means, which the posterior treats as exact.
     pub learning_error: f64,
-    /// If x̂ is all but r itself, the learned variance of a narrow peak that holds most entries. It may be noise.
+    /// If x̂ ≈ r, the learned variance of a narrow peak of the prior that holds most entries. It may be noise.
     pub peak_variance: Option<f64>,
     /// Under a mixture that was learned from few entries, Σ ln p(r) over them, plus the entropy of the noise in r.
     pub log_evidence: Option<f64>,
@@ -71,7 +71,7 @@ impl Evidence {
                 let v = mean(&|at| observed.variance(at));
                 let moved = components.iter().filter(|component| component.mean != [0.0; 2]);
                 let reliance: f64 = moved.map(|component| v / (v + component.variance)).sum();
-                // A point stays put until it is pulled significantly, so it may be that far off.
+                // Learning moves a mean only on significant evidence, so the mean may be off by that threshold.
                 SIGNIFICANT * reliance * v / reals + mean(&|at| observed.r[at] - means[at]).powi(2)
             }
             _ => 0.0,

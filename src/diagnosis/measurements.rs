@@ -3,16 +3,16 @@
 use super::evidence::STANDARD_ERRORS;
 use super::warning::Warning;
 
-/// With more of y than this taken for noise, the phases have not been found.
+/// If the learned σ² is above this share of the power of y, the phases have not been found.
 const MOST_NOISE_IN_MAGNITUDES: f64 = 0.3;
 
-/// Statistic: the learned σ² over the power of y. Law: none, since magnitudes of noise and those of a z that was not
-/// recovered are alike. So a large share counts as failure.
+/// Statistic: the learned σ² over the power of y. Law: none, since the magnitudes of noise look like those of an Ax
+/// that was not recovered. So a large share counts as failure.
 pub(crate) fn lost_phases(noise_share: f64) -> Option<Warning> {
     (noise_share > MOST_NOISE_IN_MAGNITUDES).then_some(Warning::LostPhases(100.0 * noise_share.min(1.0)))
 }
 
-/// The rows that see the signal may weigh this much less than the others.
+/// The rows that see the signal must have at least this share of the mean weight.
 const LEAST_WEIGHT: f64 = 0.5;
 
 /// Statistic: the mean weight of a row, with each counted by its share of the energy of the probe's `image` As, over

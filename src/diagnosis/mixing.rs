@@ -2,7 +2,7 @@
 //!
 //! r − x is Gaussian only if each entry of AᴴAx gathers a little from many entries of x. Masks, blurs and
 //! variable-density sampling keep a large entry's effect near it instead. No check on y can see that, since the error
-//! then lies where A does not look. So a probe s, with the estimate's sizes and random signs, is sent through AᴴA.
+//! then lies in directions that A does not measure. So AᴴA is applied to a probe s: x̂'s sizes with random signs.
 
 use crate::random::{Stream, generator};
 use crate::recursion::dot::dot;
@@ -11,20 +11,20 @@ use crate::recursion::dot::dot;
 const MOST_KURTOSIS: f64 = 4.5;
 /// The sample kurtosis of N Gaussians has the variance 24/N, and so long a tail that it is allowed this many errors.
 const STANDARD_ERRORS: f64 = 6.0;
-/// Below this share of the energy of AᴴAs, the columns are as good as orthogonal and the rest is rounding.
+/// Cross-talk below this share of the energy of AᴴAs is rounding: the columns are effectively orthogonal.
 const NEGLIGIBLE_CROSS_TALK: f64 = 1e-6;
-/// This share of the entries in use, the largest, are cut down to one size, so that a few do not drown the rest.
+/// This share of the entries in use, the largest, are clipped to one size, so that a few do not dominate the probe.
 const CLIPPED_SHARE: f64 = 0.05;
-/// In a basis it is this share of all, and smaller sizes are raised to this power. A picture's error is at its edges,
-/// which are few, and an estimate that has missed them is too smooth to show that they would not be mixed.
+/// In a basis, this share of all entries is clipped, and smaller sizes are raised to this power. That stresses a
+/// picture's few edges, which hold its error: an estimate that has blurred them would otherwise seem to be mixed.
 const CLIPPED_SHARE_IN_BASIS: f64 = 0.02;
 const POWER_IN_BASIS: i32 = 4;
-/// The first coefficients, one in this many, are left out: coarse bands are large throughout, and would hide the edges.
+/// In a basis, the first N/`COARSE` coefficients are zeroed: coarse bands are large throughout, and would hide edges.
 const COARSE: usize = 16;
-/// That size is found among at most this many entries.
+/// The clipping level is found from a sample of about this many entries.
 const SAMPLED: usize = 1 << 14;
 
-/// s, for a posterior with these means and variances and the divergence α, so that about Nα entries are in use. The
+/// The probe s for a posterior with these means, variances and divergence α, in which about Nα entries are in use. The
 /// signs are the same for every column of a batch. `coefficients` is N, if x is in a basis.
 pub(crate) fn probe<'a>(
     means: &'a [f64],
@@ -58,7 +58,7 @@ pub(crate) fn cross_talk_kurtosis(probe: &[f64], image: &[f64]) -> Option<f64> {
     (second > NEGLIGIBLE_CROSS_TALK * dot(image, image)).then(|| probe.len() as f64 * fourth / (second * second))
 }
 
-/// Statistic: that kurtosis. Law: 3 ± √(24/N).
+/// Statistic: [`cross_talk_kurtosis`]. Law: 3 ± √(24/N).
 pub(super) fn is_gaussian(kurtosis: f64, reals: f64) -> bool {
     kurtosis <= MOST_KURTOSIS + STANDARD_ERRORS * (24.0 / reals).sqrt()
 }

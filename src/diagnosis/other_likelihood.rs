@@ -2,17 +2,17 @@
 
 use super::warning::Warning;
 
-/// Fewer reals of y show none of these signs.
+/// With fewer real numbers in y, none of these tests is made.
 const FEWEST_REALS: usize = 64;
 
 /// One column, in the caller's units.
 #[derive(Clone, Copy)]
 pub(crate) struct Fit<'a> {
-    /// The reals of y.
+    /// The real parts of y, and then any imaginary ones.
     pub y: &'a [f64],
     /// The standard deviation of what the solve took for noise, or left unexplained.
     pub misfit: f64,
-    /// Whether A mixes x, so that z has a Gaussian's tails.
+    /// Whether A mixes x, so that the entries of Ax have a Gaussian's tails.
     pub is_mixed: bool,
 }
 
@@ -21,11 +21,11 @@ pub(crate) fn from_values(fit: Fit<'_>) -> Option<Warning> {
     (fit.y.len() >= FEWEST_REALS).then(|| few_values(fit).or_else(|| piles(fit).filter(|_| fit.is_mixed))).flatten()
 }
 
-/// y takes few values if it has at most this many, each this often on average. Finer steps, as in an 8-bit picture, are
-/// as good as Gaussian noise.
+/// y counts as discrete if it has at most this many distinct values, repeated this often on average. Finer steps, as in
+/// an 8-bit picture, act as Gaussian noise.
 const MOST_LEVELS: usize = 64;
 const LEAST_REPEATS: usize = 8;
-/// Rounding leaves an error of 0.29 steps. With a misfit below this many, y is exact and merely discrete.
+/// Quantising leaves an RMS error of 0.29 steps. With a misfit below this many steps, y is discrete but exact.
 const ROUNDING_MISFIT: f64 = 0.1;
 
 /// Statistic: the number of different values. Law: under Gaussian noise no two are equal.
@@ -49,13 +49,13 @@ fn few_values(Fit { y, misfit, .. }: Fit<'_>) -> Option<Warning> {
     (misfit > ROUNDING_MISFIT * step).then_some(advice)
 }
 
-/// Piles are looked for in about this many reals, from this size up.
+/// A pile is a cluster at an extreme of y, as clipping leaves. These are the values sampled, and the smallest pile.
 const SAMPLE: usize = 4096;
 const SMALLEST_PILE: usize = 16;
 /// The ratio of spans below which there is a pile.
 const PILED: f64 = 0.08;
-/// The misfit must be this many times the pile's span, and this share of the span beside it. Otherwise the solve has
-/// explained the pile, as that of a discrete or sparse z.
+/// The misfit must exceed this many times the pile's span, and this share of the span beside it. Otherwise the solve
+/// has explained the pile, as when Ax itself is discrete or sparse.
 const UNEXPLAINED: (f64, f64) = (2.0, 0.02);
 
 /// Statistic: the span of the middle half of the k most extreme values, over that of ranks 2k to 4k. Law: about 1.5 in

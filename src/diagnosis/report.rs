@@ -37,13 +37,13 @@ pub struct Report {
     pub backend: Backend,
     /// The precision that it ran in; never `Auto`.
     pub precision: Precision,
-    /// Its iterations.
+    /// The iterations of the attempt that gave the estimate.
     pub iterations: usize,
     /// Products with A or Aᴴ, over all attempts.
     pub products: usize,
     /// The expected squared error of an entry of x.
     pub predicted_mse: f64,
-    /// The actual one, if the true x was given.
+    /// The actual squared error of an entry, if the true x was given.
     pub mse: Option<f64>,
     /// σ², as given or learned.
     pub noise_variance: f64,
@@ -142,7 +142,7 @@ impl Report {
     }
 }
 
-/// Lines that all columns share, once, and then the first few others with their columns named.
+/// The lines that all columns share, once each, and then the first few others with their column's index.
 fn merged(columns: &[Report], lines: fn(&Report) -> &Vec<String>) -> Vec<String> {
     let is_shared = |line: &String| columns.iter().all(|column| lines(column).contains(line));
     let mut merged: Vec<String> = lines(&columns[0]).iter().filter(|line| is_shared(line)).cloned().collect();

@@ -5,24 +5,24 @@ use super::checks::resolution;
 use super::evidence::NEAR_IDENTITY;
 use super::warning::{Remedy, Times, Warning};
 
-/// Fewer reals of y than this do not tell the noise variance.
+/// Fewer real measurements than this do not determine the noise variance.
 const FEW_MEASUREMENTS: f64 = 48.0;
-/// The factor by which the power of y may differ from what a stated prior gives it, and the fewest reals that show it.
+/// The factor by which the power of y may differ from a stated prior's, and the fewest real measurements to test that.
 const POWER_MISMATCH: f64 = 4.0;
 const FEWEST_TO_SHOW_POWER: f64 = 256.0;
 /// Above this α a signal counts as dense.
 const DENSE: f64 = 0.5;
-/// How many times the posterior variance the allowance for an uncertain σ² may be without remark.
+/// The error added for an uncertain σ² gets a warning above this many times the posterior variance.
 const LARGE_ALLOWANCE: f64 = 3.0;
 /// A counts as unitary with M/N this near 1, and eigenvalues within this ratio.
 const SQUARE: f64 = 0.05;
 const FLAT: f64 = 1.5;
-/// A residual below this share of its mean is too small, if it has this many degrees of freedom.
+/// A residual below this share of its expected value is too small, given at least this many degrees of freedom.
 const SMALL_RESIDUAL: f64 = 0.25;
 const FEWEST_TO_SHOW_RESIDUAL: f64 = 20.0;
-/// With fewer spare reals than this share of N, x̂ fits all of y.
+/// With fewer spare degrees of freedom than this share of N, x̂ fits all of y.
 const NO_FREEDOM: f64 = 1e-3;
-/// An error above this share of the signal's variance is worth a remark.
+/// An error above this share of the signal's variance gets a warning.
 const LARGE_ERROR: f64 = 0.1;
 
 pub(super) fn remedy(case: &Case<'_>) -> Remedy {
@@ -72,7 +72,7 @@ fn is_stated_noise_too_large(case: &Case<'_>) -> bool {
 }
 
 fn is_stated_noise_unchecked(case: &Case<'_>) -> bool {
-    // Under a filter the variance of r is measured, and the predicted error rests on that.
+    // With a whole-signal denoiser the predicted error rests on the measured variance of r, and not on σ².
     let is_stated = case.stated_noise.is_some() && !case.state.noise.is_learned;
     is_stated && !case.is_filter && case.spare_reals() < NO_FREEDOM * case.evidence.reals
 }

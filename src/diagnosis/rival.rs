@@ -3,7 +3,7 @@
 
 use super::case::Case;
 
-/// The rival matters to a result that predicts less than this share of its error.
+/// The rival is considered only if the result predicts less than this share of the linear estimate's error.
 const BOLD: f64 = 0.75;
 /// About what fitting the parameters of a mixture adds to ln p(y) when there is nothing to find.
 const GAIN_BY_CHANCE: f64 = 3.0;
@@ -11,12 +11,12 @@ const GAIN_BY_CHANCE: f64 = 3.0;
 pub(super) struct Rival {
     /// ln p(y) under the learned prior, less that under the Gaussian one.
     pub log_odds_against: f64,
-    /// Of the linear estimate, for one real.
+    /// The linear estimate's squared error per real number.
     error: f64,
 }
 
 impl Rival {
-    /// At a fixed point with the divergence α, the Bethe free energy is, for N reals and the eigenvalues λ,
+    /// At a fixed point with divergence α, N real unknowns and eigenvalues λ, the Bethe free energy gives
     /// ln p(y) = Σ ln p(r) + (N/2)·ln(2πe·v^γ/(1 − α)) − ½·Σ ln(2πe·(σ² + vλ)).
     pub fn of(case: &Case<'_>) -> Option<Self> {
         let Case { spectrum, evidence, state, .. } = *case;
@@ -30,7 +30,7 @@ impl Rival {
         })
     }
 
-    /// Its error, times the probability that it is right.
+    /// The linear estimate's error, times the probability that the Gaussian prior is the right one.
     pub fn expected_error(&self) -> f64 {
         self.error / (1.0 + (self.log_odds_against - GAIN_BY_CHANCE).exp())
     }

@@ -1,4 +1,4 @@
-//! How an iteration ended, and what is made of that.
+//! Why an iteration stopped, and the status that the caller sees.
 
 named_enum! {
     /// The verdict on an estimate, from y alone. Every status comes with the best estimate that was found.
@@ -25,7 +25,7 @@ pub(crate) enum Ending {
     Diverged,
     Overflowed,
     Limit,
-    /// A fallback had spent what it was allowed.
+    /// An attempt used up the budget that `auto` gave it.
     OverBudget,
     Cancelled,
 }

@@ -24,18 +24,18 @@ pub(crate) struct Verdict {
     calibrated: bool,
     /// Whether the problem itself is outside the theory, however the iteration went.
     pub is_outside_theory: bool,
-    /// Whether more damping could change the outcome. It moves no fixed point, and resolves no eigenvalue.
+    /// Whether more damping could change the result. It cannot move a fixed point or resolve small eigenvalues.
     pub could_damping_help: bool,
     pub warnings: Vec<Warning>,
     /// How far the evidence is from the model: at most 1 if it agrees. It ranks attempts that all failed.
     pub misfit: f64,
-    /// A least squared error per real that the evidence demands, whatever the posterior says.
+    /// A lower bound on the squared error per real number, from the evidence and whatever the posterior says.
     pub least_error: f64,
     /// The σ² that would explain a narrow peak of the learned prior, if the noise could have hidden there.
     pub suspected_noise: Option<f64>,
 }
 
-/// After message passing.
+/// The verdict on a run of message passing.
 pub(crate) fn judge(case: &Case<'_>) -> Verdict {
     // A check that comes to NaN has failed. Of equal misfits the first counts.
     let misfits = CHECKS.iter().map(|check| ((check.misfit)(case), check));
@@ -75,8 +75,8 @@ pub(crate) fn judge(case: &Case<'_>) -> Verdict {
     }
 }
 
-/// After sampling. `excess` is the residual of the `reals` of y over a stated noise, and `error_share` the expected
-/// error over the power of x.
+/// The verdict on a run of the sampler. `excess` is the mean squared residual over a stated σ², `reals` the number of
+/// real values in y, and `error_share` the expected error over the power of x.
 pub(crate) fn judge_chains(
     chains: &Posterior,
     excess: Option<f64>,
@@ -114,7 +114,7 @@ impl Verdict {
         self.calibrated
     }
 
-    /// A likelihood's own check has failed. If nothing else had, this is the whole story.
+    /// A likelihood's own check has failed: a converged result becomes unreliable, with only this warning.
     pub fn overrule(&mut self, warning: Warning) {
         if self.status == Status::Converged {
             (self.status, self.calibrated, self.warnings) = (Status::Unreliable, false, vec![warning]);

@@ -3,7 +3,7 @@
 use super::status::Status;
 use std::fmt;
 
-/// A ratio as people would write it.
+/// A ratio, printed as in "2.50 times".
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Times(pub f64);
 

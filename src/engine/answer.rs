@@ -1,4 +1,4 @@
-//! One right-hand side, solved, in the caller's units.
+//! The result for one right-hand side, in the caller's units.
 
 use super::strategy::Strategy;
 use crate::columns::{Columns, entry};
@@ -16,7 +16,7 @@ pub(crate) struct Answer {
     pub inclusion_probability: Option<Vec<f64>>,
     pub report: Draft,
     pub strategy: Strategy,
-    /// The products of the attempt that gave it, where the report counts those of all attempts.
+    /// The products of the attempt that gave this answer. `report.products` counts those of all attempts.
     pub own_products: usize,
     /// Whether the noise that was learned is too low for the precision used.
     pub needs_double: bool,
@@ -51,7 +51,7 @@ impl Answer {
         (0..len).map(|at| entry(&self.x, len, at)).collect()
     }
 
-    /// Adds the same to every entry's variance, if `source` has shown the error to be larger than was predicted.
+    /// Raises the predicted MSE to the `mse` that `source` measured, if larger, by adding a constant to each variance.
     pub fn raise_predicted_mse(&mut self, mse: f64, source: &'static str) {
         let extra = mse - self.report.predicted_mse;
         if extra > 0.0 && extra.is_finite() {
@@ -83,7 +83,7 @@ pub(crate) fn error_share(means: &[f64], variances: &[f64]) -> f64 {
     error / (error + faer::ColRef::from_slice(means).squared_norm_l2()).max(f64::MIN_POSITIVE)
 }
 
-/// What of x cannot be told from y, and is therefore left out of its error.
+/// A property of x that y does not determine, and that is therefore ignored in the error against the true x.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Ambiguity {
     None,
@@ -92,14 +92,14 @@ pub(crate) enum Ambiguity {
 }
 
 impl Ambiguity {
-    /// The MSE of a planar estimate against the true x that it stands for.
+    /// The MSE of `x` (real parts, then imaginary parts) against the true x, once their scale or phase is aligned.
     pub fn mse(self, x: &[f64], truth: Columns<'_>, column: usize) -> f64 {
         let (factor, len) = (self.alignment(x, truth.entries(column)), truth.len);
         let error = |(at, truth): (usize, Complex64)| (entry(x, len, at) - factor * truth).norm_sqr();
         truth.entries(column).enumerate().map(error).sum::<f64>() / len as f64
     }
 
-    /// The factor that takes the true x to that one.
+    /// The factor on the true x that gives it the estimate's scale (unit power) or phase.
     fn alignment(self, x: &[f64], truth: impl ExactSizeIterator<Item = Complex64>) -> Complex64 {
         let len = truth.len();
         let factor = match self {

@@ -16,7 +16,7 @@ pub(crate) struct Instance<'a, 'b> {
     pub options: &'a Options,
     pub plan: &'a mut Plan,
     pub y: Columns<'a>,
-    /// For reports alone.
+    /// The true x, used only for reports.
     pub truth: Option<Columns<'a>>,
     pub context: &'a mut Context<'b>,
 }

@@ -1,4 +1,4 @@
-//! Runs one strategy on one instance, on the device that it is told to use. It decides nothing: `auto/` does.
+//! Runs one strategy on one instance, on a given device. All choices are made in `auto/`.
 
 pub(crate) mod answer;
 pub(crate) mod instance;

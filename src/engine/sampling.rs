@@ -79,13 +79,13 @@ pub(super) fn sample(instance: &mut Instance<'_, '_>, strategy: Strategy, column
         trace,
     };
     let variances = (0..len).map(|at| posterior.variances[at..].iter().step_by(len).sum()).collect();
-    // Where the parts of an entry are drawn apart, it is in use if either is.
+    // If the real and imaginary parts are sampled separately, an entry is in use if either is.
     let in_use = |at: usize| posterior.inclusion[at..].iter().step_by(len).fold(0.0, |sum, p| sum + p - sum * p);
     let inclusion_probability = Some((0..len).map(in_use).collect());
     Ok(Answer { inclusion_probability, ..Answer::new(posterior.means, variances, report, strategy) })
 }
 
-/// The caller's prior with what was left out filled in. A free one is the mixture of u alone and of u + b.
+/// The caller's prior with its learned parameters. A free one is two Gaussians: the dense term, and dense plus sparse.
 fn learned_prior(stated: &Prior, setup: &SamplerSetup, posterior: &Posterior, parts: usize) -> Prior {
     let drawn = posterior.parameters;
     let (dense, slab) = (drawn.dense * parts as f64, drawn.slab * parts as f64);

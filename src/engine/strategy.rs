@@ -7,11 +7,11 @@ use crate::problem::Problem;
 /// Where σ² comes from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum NoiseRule {
-    /// It is the caller's, or learned if there is none.
+    /// The caller's σ² is used. If there is none, σ² is learned.
     AsStated,
     /// It is learned although the caller stated one.
     Learned,
-    /// It is learned, but held above most of what an earlier answer suspected.
+    /// It is learned, but kept above `Task::least_noise`, which is most of the σ² that an earlier answer suspected.
     HeldUp,
 }
 
@@ -46,7 +46,7 @@ impl Strategy {
 /// A right-hand side to attempt.
 #[derive(Clone, Copy)]
 pub(crate) struct Task {
-    /// Its place among the caller's.
+    /// The index of the column in y.
     pub column: usize,
     /// A learned σ² is kept above this, in the caller's units.
     pub least_noise: f64,

@@ -1,4 +1,4 @@
-//! Looks at what a solve under Gaussian noise left over, for signs of another likelihood.
+//! Looks at y and the residual of a solve under Gaussian noise for signs of another likelihood.
 
 use super::run::Run;
 use crate::algorithm::batch::Common;
@@ -13,8 +13,8 @@ use crate::prepare::right_hand_side::RightHandSide;
 /// Undoing a rotation takes as long as several iterations, so it is done only if the error is above this share of the
 /// power of x.
 const NOTABLE_ERROR: f64 = 1e-3;
-/// A residual below this share of what the predicted error would make of it through A is what the iteration left over,
-/// which is largest in the strongest rows. It says nothing of the noise.
+/// A residual with less than this share of the energy expected of A(x − x̂) is left by incomplete convergence, and is
+/// largest in the strongest rows. It says nothing about the noise.
 const TELLING_RESIDUAL: f64 = 1e-2;
 
 /// y − Ax̂ for each of the `columns` in turn, once the measurement scratch holds Ax̂.
@@ -24,8 +24,8 @@ pub(super) fn residuals(backend: &mut dyn Backend, vectors: Common, columns: usi
     backend.download(fitted)
 }
 
-/// The warning for one column, if any. `y` is planar and the caller's, and `residual` is the system's. Of a rotated
-/// batch, only the first column's residual is looked at.
+/// The warning for one column, if any. `y` is the caller's (real parts, then imaginary parts), and `residual` is the
+/// prepared system's. If that is rotated, only the batch's first column has its residual checked.
 pub(super) fn other_likelihood(
     run: &Run<'_>,
     side: &RightHandSide,

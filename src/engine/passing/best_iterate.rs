@@ -11,52 +11,52 @@ use crate::prepare::right_hand_side::RightHandSide;
 use crate::prior::column::Observed;
 use crate::prior::model::Model;
 
-/// Traces are given room ahead for this many iterations at most.
+/// The most iterations for which a trace is preallocated.
 const RESERVED_ITERATIONS: usize = 4096;
-/// Variances of r under which the posterior is r itself, and the prior.
+/// Variances of r so small that the posterior mean is r, and so large that the posterior is the prior.
 const CERTAIN: f64 = 1e-60;
 const UNINFORMATIVE: f64 = 1e8;
 
 pub(super) struct BestIterate {
-    /// The denoiser's input, and its variance: one for all, or one for each real. Under a filter it is the output.
+    /// The denoiser's input, and its variance: shared, or one per real number. A whole-signal denoiser stores x̂ here.
     pub r: Vec<f64>,
     pub r_variances: Vec<f64>,
     pub models: Vec<Model>,
     pub state: Column,
-    /// The variance of r over what an exact linear stage would have given.
+    /// v^γ divided by the v^γ of an exact linear stage.
     pub lag: f64,
-    /// The variance of the prior's narrow peak at the last iterate, since it goes on narrowing after the best.
+    /// The variance of the prior's narrow peak at the last iterate, since it keeps narrowing after the best iterate.
     pub last_peak: Option<f64>,
     pub ending: Ending,
     pub trace: Vec<TracePoint>,
     pub products: usize,
-    /// How many entries were solved again afterwards.
+    /// How many entries `refine` solved again.
     pub refined: usize,
-    /// The caller's variance of an entry when ours of a real is one.
+    /// Converts the solver's variance of one real number to the caller's variance of one entry.
     entry_power: f64,
     iteration_budget: Option<usize>,
     monitor: Monitor,
 }
 
-/// What an iteration leaves for one column.
+/// One column's state after an iteration.
 #[derive(Clone, Copy)]
 pub(super) struct Iterate<'a> {
     pub column: &'a Column,
     pub models: &'a [Model],
     /// As in [`Iteration::belief_on_host`](crate::algorithm::iteration::Iteration::belief_on_host).
     pub belief_on_host: Option<(&'a [f64], &'a [f64])>,
-    /// Against the true x, for the trace alone.
+    /// The MSE against the true x, used only for the trace.
     pub error: Option<f64>,
 }
 
-/// What the loop is to do with it.
+/// Whether the loop keeps this iterate as the best, and whether the column stops.
 pub(super) struct Decision {
     pub is_best: bool,
     pub is_last: bool,
 }
 
 impl BestIterate {
-    /// Before any iteration: r says nothing, so the answer is the prior's.
+    /// The state before any iteration: r carries no information, so the estimate is the prior's mean.
     pub fn new(run: &Run<'_>, side: &RightHandSide, bands: usize, limit: Limit) -> Self {
         let prediction_error = run.filter().filter(|_| side.noise.is_learned).and_then(|it| it.prediction_error());
         let state = Column {
@@ -103,7 +103,7 @@ impl BestIterate {
         let (Iterate { column, models, belief_on_host, error }, products) = (iterate, iterate.column.products);
         let is_over_budget =
             column.is_over_budget() || self.iteration_budget.is_some_and(|most| self.trace.len() >= most);
-        // Its linear stage may have been cut short, so the iterate counts only if there is no other.
+        // The budget may have cut the linear stage short, so this iterate is used only if there is no other.
         if is_over_budget && !self.trace.is_empty() {
             (self.products, self.ending) = (products, Ending::OverBudget);
             return Decision { is_best: false, is_last: true };

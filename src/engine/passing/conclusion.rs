@@ -26,7 +26,7 @@ use num_complex::Complex64;
 const ROUNDING_IN_F32: f64 = 1e-13;
 const ROUNDING_IN_F64: f64 = 1e-28;
 
-/// The true x, and the place of one column in it.
+/// The true x, and the index of one of its columns.
 pub(super) type Truth<'a> = (Columns<'a>, usize);
 
 /// A column's posterior in the solver's units, before its verdict.
@@ -58,7 +58,7 @@ impl Estimate {
         means.chain(variances).sum::<f64>() / len as f64
     }
 
-    /// The estimate that a filter gave, with one variance for all of it: that of x if it never gave one.
+    /// The output of a whole-signal denoiser. All entries share one variance: that of x, if no iteration finished.
     fn of_filter(outcome: &BestIterate) -> Self {
         let (means, moments) = (outcome.r.clone(), outcome.state.posterior);
         let posterior_variance = if outcome.trace.is_empty() { 1.0 } else { moments.variance };
@@ -87,7 +87,7 @@ pub(super) fn scaled_truth(run: &Run<'_>, (truth, column): Truth<'_>, side: &Rig
     Ok(planar((0..signal.len).map(scaled), signal.parts))
 }
 
-/// For each of the caller's entries of x, its place among the solver's, or `None` if A does not see it.
+/// For each of the caller's entries of x, its index among the solver's, or `None` if its empty column was dropped.
 fn places<'a>(run: &Run<'a>) -> impl ExactSizeIterator<Item = Option<usize>> + Clone + 'a {
     let kept = run.system.kept_columns.as_deref();
     (0..run.problem.operator.shape().1).map(move |at| kept.map_or(Some(at), |kept| kept.binary_search(&at).ok()))
@@ -154,7 +154,7 @@ pub(super) fn answer(
     let BestIterate { state, mut trace, products, r, refined, .. } = outcome;
     drop(r);
 
-    // Rounding leaves an error that the posterior knows nothing of, and so may the verdict.
+    // The posterior variance leaves out rounding and the verdict's least error, so raise it to cover both.
     let rounding = if run.double { ROUNDING_IN_F64 } else { ROUNDING_IN_F32 } * state.energy.max(1.0);
     let Estimate { means, variances, .. } = posterior;
     let predicted = variances.iter().sum::<f64>() / variances.len() as f64;
@@ -209,7 +209,7 @@ pub(super) fn answer(
             .collect(),
         trace,
     };
-    // A filter's error stays far above f32's rounding, however low the noise.
+    // A whole-signal denoiser's error stays far above f32's rounding, however low the noise.
     let could_gain = !run.double && !side.is_trivial && !problem.kind.is_filter();
     let needs_double = could_gain && state.noise.variance < LEAST_IN_F32 * state.energy;
     let outlier_probability = fit.map(|fit| fit.add_to(&mut report)).unwrap_or_default();

@@ -1,4 +1,4 @@
-//! The one loop, around any algorithm: step, record, keep the best iterate, and tell the observer.
+//! The iteration loop of every message-passing algorithm: step, record, keep the best iterate, tell the observer.
 
 use super::best_iterate::{BestIterate, Iterate};
 use super::run::Run;
@@ -28,7 +28,7 @@ use crate::prior::model::Model;
 pub(super) struct Workspace<'a> {
     pub allocation: Allocation,
     pub common: Common,
-    /// The r of the best iterate so far. Under a filter, which cannot be asked again, it is that iterate's x̂.
+    /// The r of the best iterate so far. With a whole-signal denoiser, which cannot be rerun, it is that iterate's x̂.
     best: Vector,
     filter: Option<(ProbeVectors, Filter)>,
     truth: Option<Vector>,
@@ -38,7 +38,7 @@ pub(super) struct Workspace<'a> {
 }
 
 impl<'a> Workspace<'a> {
-    /// `tables` says which a likelihood has, if it is not Gaussian.
+    /// `tables` says which per-row tables the likelihood needs. It is `None` for Gaussian noise.
     pub fn new(
         run: &Run<'a>,
         columns: usize,
@@ -173,7 +173,7 @@ fn progress(
     }
 }
 
-/// Gives each outcome its column of the best r, unless it has one from the host. The first is not copied.
+/// Gives each `BestIterate` its column of `best`, unless it has an r from the host. The first column is not copied.
 fn hand_out(mut best: Vec<f64>, outcomes: &mut [BestIterate]) {
     let reals = best.len() / outcomes.len();
     for (at, outcome) in outcomes.iter_mut().enumerate().rev() {
@@ -184,16 +184,16 @@ fn hand_out(mut best: Vec<f64>, outcomes: &mut [BestIterate]) {
     }
 }
 
-/// The common vectors and `best`, which come first in any allocation. The others make way for the posterior.
+/// The vectors kept after the loop: the common ones and `best`, which are allocated first. The rest are freed.
 fn lasting_vectors(best: Vector) -> Allocation {
     let mut lasting = Allocation::default();
     Common::new(&mut lasting);
     Allocation { signals: best.index + 1, ..lasting }
 }
 
-/// The kurtosis of the cross-talk for each column's probe. Two products. Under a likelihood the rows count by their
-/// `weights`, since a few of them may hold all that is known of an entry of x, and their
-/// [`weight_on_signal`] follows the kurtosis.
+/// For each column's probe s, the kurtosis of the cross-talk in AᴴAs, and its [`weight_on_signal`]. Takes two products.
+/// Under a non-Gaussian likelihood As is multiplied by the rows' `weights`, since a few rows may hold all that is known
+/// of an entry of x.
 pub(super) fn cross_talk(
     backend: &mut dyn Backend,
     vectors: Common,

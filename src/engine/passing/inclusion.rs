@@ -1,4 +1,4 @@
-//! After message passing, the probability that each entry of x is in use.
+//! After message passing, the probability that each entry of x is neither zero nor negligible.
 
 use super::best_iterate::BestIterate;
 use super::run::Run;
@@ -7,11 +7,11 @@ use crate::prior::mixture::Component;
 use crate::prior::model::Model;
 use crate::prior::units::Units;
 
-/// A mixture's component stands for the entries that are not in use if it has less than this share of the power.
+/// A mixture component stands for negligible entries if its second moment is below this share of the prior's.
 const IDLE: f64 = 0.01;
 
-/// For each of the solver's entries, and for one that A does not see. `None` unless the entries are the
-/// coefficients of stored columns, since it costs a further pass over x.
+/// The probability for each of the solver's entries, and that for an entry whose column is empty. It costs a further
+/// pass over x, so it is `None` unless A is a stored matrix, with no basis, under an entrywise prior.
 pub(super) fn probabilities(
     run: &Run<'_>,
     outcome: &BestIterate,
@@ -41,7 +41,7 @@ pub(super) fn probabilities(
         let log_evidence = model.posterior(r, v).log_evidence;
         idle.iter().map(|idle| (idle.log_density(model.entry_parts(), r, v) - log_evidence).exp()).sum()
     };
-    // The parts of an entry may be drawn apart. It is then in use if either is.
+    // The real and imaginary parts may be independent under the prior. The entry is then in use if either is.
     let draws = signal.parts / model.entry_parts();
     let in_use = |entry: usize| {
         let idle: f64 = (0..draws).map(|part| chance_of_idle(part * signal.len + entry)).product();

@@ -12,10 +12,10 @@ use crate::likelihood::row_noise::spread;
 use crate::likelihood::statement::Likelihood;
 use crate::prior::units::Units;
 
-/// A stated σ² sets the scale of x only if the variance that this leaves in the scale is below this.
+/// A stated σ² sets the scale of x only if the relative variance of that scale would be below this.
 const MOST_SCALE_VARIANCE: f64 = 0.1;
 
-/// Where the scale of x comes from, when y is the same for any multiple of z.
+/// What sets the scale of x when y is the same for any positive multiple of Ax, as signs are.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Scale {
     /// The iteration has found it, from y or from the prior and the noise together.
@@ -32,12 +32,12 @@ pub(super) struct LikelihoodFit {
     /// The solver's units, with x at its final scale.
     pub units: Units,
     scale: Scale,
-    /// What x was multiplied by to get there.
+    /// The factor that took x to its final scale.
     factor: f64,
     /// The Fisher information on ln σ.
     noise_information: f64,
     pub ambiguity: Ambiguity,
-    /// Why the result cannot stand, with the error per entry that this implies.
+    /// Why the result is unreliable, with the error per entry that this implies.
     failure: Option<(Warning, f64)>,
     /// For each of the caller's rows, or empty.
     outlier_probability: Vec<f64>,
@@ -55,7 +55,7 @@ impl LikelihoodFit {
             _ if !channel.kind.loses_scale(&readings.likelihood.stated) || !power.is_normal() => (Scale::Found, 1.0),
             (Some(noise), true) if shows_noise => (Scale::Noise, (noise / learned).sqrt()),
             (_, true) => (Scale::UnitPower, power.sqrt().recip()),
-            // The prior alone pulls the scale back so weakly that the iteration comes to rest before it has.
+            // The prior corrects the scale so slowly that the iteration stops first, so rescale to the prior's power.
             (None, false) if run.problem.prior.states_power() => {
                 let (mean, variance) = run.problem.prior.moments(units.parts);
                 (Scale::Prior, ((mean.norm_sqr() + variance * units.parts as f64) / power).sqrt())
@@ -67,7 +67,7 @@ impl LikelihoodFit {
             _ if profile.loses_phase => Ambiguity::Phase,
             _ => Ambiguity::None,
         };
-        // What the noise would be as error in x.
+        // The error per entry of x that would explain the learned noise.
         let error = channel.noise / channel.gain.powi(2) * run.spectrum.ratio / run.spectrum.mass * units.entry_power();
         let may_be_lost = profile.loses_phase && readings.learner.learns_noise && !readings.is_silent;
         let failure = may_be_lost.then(|| lost_phases(channel.noise / readings.power)).flatten();
@@ -84,14 +84,14 @@ impl LikelihoodFit {
         }
     }
 
-    /// Allows for the scale of the planar estimate `x` in its variances and its trace. The trace has no error where y
-    /// leaves x undetermined, since the iteration's own scale or phase is arbitrary.
+    /// Adds the uncertainty of the scale, and any failure's error, to the variances of `x`, and rescales the trace. If
+    /// y leaves the scale or phase open, the iteration's own is arbitrary, so the trace's true MSE is removed.
     pub fn amend(&self, x: &[f64], variances: &mut [f64], trace: &mut [TracePoint]) {
         let len = variances.len();
         let squares = || (0..len).map(|at| entry(x, len, at).norm_sqr());
         let scale_variance = match self.scale {
             Scale::Noise => self.noise_information.recip(),
-            // That of the norm of a draw from the prior.
+            // The relative variance of the norm of a draw from the prior.
             Scale::Prior => {
                 let (second, fourth) = (squares().sum::<f64>(), squares().map(|square| square * square).sum::<f64>());
                 0.25 * (fourth / (second * second) - 1.0 / len as f64).max(0.0)
@@ -125,7 +125,7 @@ impl LikelihoodFit {
     }
 }
 
-/// Rows that were left out get zero. The parts of a row are one entry.
+/// Puts values at the caller's row indices, one for each real or complex row. Rows that were left out get zero.
 fn in_callers_rows(run: &Run<'_>, values: Vec<f64>) -> Vec<f64> {
     let Some(rows) = run.system.row_gains.as_ref().filter(|_| !values.is_empty()) else { return values };
     let measured = spread(values, &rows.kept, run.problem.operator.shape().0);

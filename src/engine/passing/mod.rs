@@ -135,7 +135,7 @@ pub(super) fn attempt(
     Ok(answers)
 }
 
-/// Adds the evidence that takes products with A. The report counts the residual's, but not the probe's two.
+/// Adds the evidence that needs products with A: one for the residual, and two for the probe that are not reported.
 fn look_through_operator(
     run: &Run<'_>,
     backend: &mut dyn crate::backend::Backend,

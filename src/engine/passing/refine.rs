@@ -14,20 +14,20 @@ use crate::likelihood::gaussian::residual::PureNoise;
 use crate::prior::column::Observed;
 use faer::{Col, ColRef, Mat};
 
-/// The most reals that are solved again. Each iteration takes about twice its cube in multiply-adds.
+/// The most real unknowns that are solved again. For n of them, an iteration takes about 2n³ multiply-adds.
 const MOST_REALS: usize = 1024;
-/// An entry is in use if the denoiser passes this share of a change in r on to it.
+/// An entry is in use if its ∂x̂/∂r, the posterior variance over v^γ, is above this.
 const IN_USE: f64 = 0.25;
 /// The least correlation with a column in use at which another could stand in for it.
 const SIMILAR: f64 = 0.6;
-/// A result that predicts this many times the error from before has lost its way, and is dropped.
+/// The refinement is dropped if it predicts more than this many times the earlier error.
 const MOST_GROWTH: f64 = 5.0;
 const MOST_ITERATIONS: usize = 60;
 
-/// Improves an outcome that has come to rest, if the columns of A are alike. Returns how many entries changed.
+/// Refines a settled or stalled iterate if the columns of A are alike. Returns how many entries were solved again.
 pub(super) fn refine(run: &Run<'_>, y: &[f64], outcome: &mut BestIterate) -> Result<usize> {
     let applies = run.system.is_coherent && !run.strategy.record().runs_on_host() && outcome.ending.is_at_rest();
-    // A custom prior is promised all N entries in order.
+    // A custom prior must be called with all N entries in order, so it cannot be run on a subset.
     let Some(matrix) = run.matrix.filter(|_| applies && run.problem.kind.is_entrywise()) else { return Ok(0) };
     let (signal, v) = (run.system.signal(), outcome.r_variances[0]);
     let (mut means, mut variances) = outcome.observed(run).posterior(&outcome.models)?;

@@ -13,12 +13,12 @@ use crate::problem::Problem;
 use crate::recursion::spectrum::Spectrum;
 use faer::Mat;
 
-/// From this many reals, a solve takes hundreds of megabytes.
+/// From this many real unknowns a solve takes hundreds of megabytes, so memory algorithms keep a shorter history.
 const LONG_SIGNAL: usize = 1 << 19;
 
-/// With two ends to settle, even an exact linear stage may take this many iterations.
+/// Under a non-Gaussian likelihood, even an exact linear stage may need this many iterations.
 const LEAST_LIMIT_WITH_LIKELIHOOD: usize = 200;
-/// The share of each new extrinsic output that is taken from magnitudes.
+/// The damping under the `magnitude` likelihood: the weight of each new extrinsic output.
 const MAGNITUDE_SHARE: f64 = 0.8;
 
 pub(super) struct Run<'a> {
@@ -26,7 +26,7 @@ pub(super) struct Run<'a> {
     pub options: &'a Options,
     pub system: &'a System,
     pub spectrum: &'a Spectrum,
-    /// The system on all the reals of x, if it was needed.
+    /// The system as a dense real matrix, if it was needed.
     pub matrix: Option<&'a Mat<f64>>,
     pub strategy: Strategy,
     pub double: bool,
@@ -40,7 +40,7 @@ impl<'a> Run<'a> {
         self.options.max_iterations.unwrap_or(self.strategy.record().max_iterations.max(least))
     }
 
-    /// The prior's filter, if it is one.
+    /// The denoiser of whole signals, if the prior is one.
     pub fn filter(&self) -> Option<Filter> {
         let filter = self.problem.prior.filter(&self.problem.signal_shape(), self.system.signal().parts);
         filter.expect("the shape was checked with the problem")
@@ -73,7 +73,7 @@ impl<'a> Run<'a> {
         self.bands() > 1 && self.learning().unknowns.any()
     }
 
-    /// Whether the noise is Gaussian and every entry has the same Gaussian prior, so that the posterior mean is the LMMSE estimate.
+    /// Whether the noise is Gaussian and all entries share one Gaussian prior, so that x̂ is the LMMSE estimate.
     pub fn is_gaussian(&self) -> bool {
         let is_uniform = !self.learns_by_band() && self.system.layout.scales.is_none();
         self.problem.prior.profile().is_gaussian && is_uniform && self.problem.kind.has_gaussian_noise()
@@ -96,8 +96,8 @@ impl<'a> Run<'a> {
         }
     }
 
-    /// Whether a likelihood's first belief is y itself, which then stands until the annealing is nearly done. A picture
-    /// has no level of its own, so wide early beliefs would push clipped regions outward for good. Outliers need them.
+    /// Whether the first belief about Ax is y itself, held until annealing is nearly done. An image prior does not fix
+    /// the brightness, so wide early beliefs would push clipped regions out for good. Finding outliers needs wide ones.
     pub fn starts_from_y(&self) -> bool {
         self.strategy.record().anneals && !self.problem.likelihood.has_outliers()
     }

@@ -7,7 +7,7 @@ use crate::error::Result;
 use crate::estimator::{Belief, Estimator, Moments, Outputs};
 use crate::prior::model::Model;
 
-/// A prior whose every x̂ is also measured against the true x, if that was given, with no wait of its own.
+/// Wraps a prior to measure each x̂ against the true x, if given. The result comes with the prior's own readback.
 pub(super) struct Scored<'a> {
     prior: Box<PriorEnd<'a>>,
     estimate: Vector,

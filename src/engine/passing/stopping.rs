@@ -9,30 +9,30 @@ use crate::options::DEFAULT_TOLERANCE;
 const DIVERGED: f64 = 1e3;
 /// The fewest iterations without progress that count as a stall.
 const PATIENCE: usize = 40;
-/// How many times the best v^γ an iterate may have and still replace it, since later ones are better in ways that
-/// v^γ does not show: with everything stated, and while learning, when early variances may be too hopeful.
+/// An iterate replaces the best even with this many times its v^γ, since later ones are better in ways that v^γ does
+/// not show. The factor is larger while parameters are learned, because early variances may then be too low.
 const SLACK: f64 = 1.3;
 const LEARNING_SLACK: f64 = 4.0;
-/// A constellation's posterior variance falls so steeply that it says nothing below this share of v^γ.
+/// A constellation's v̂ falls so steeply that its changes mean nothing below this share of v^γ.
 const LEAST_ERROR_SHARE: f64 = 0.01;
-/// Below this share of v^γ, decisions on a constellation cannot improve, however far the linear stage has to go.
+/// With v̂ below this share of v^γ, decisions on a constellation are final, even if the linear stage still lags.
 const DECIDED: f64 = 1e-7;
-/// How many times an exact linear stage's v^γ counts as having caught up with it.
+/// A linear stage has caught up once its v^γ is within this factor of an exact stage's.
 const CAUGHT_UP: f64 = 1.2;
-/// At rest, x̂ moves by less than this share of the tolerance: in energy relative to its error, and for an LMMSE
-/// estimate in amplitude relative to itself.
+/// A settled x̂ moves by less than these shares of the tolerance: ‖Δx̂‖² relative to its squared error, and for an
+/// LMMSE estimate ‖Δx̂‖ relative to ‖x̂‖.
 const MOVEMENT_SHARE: f64 = 0.1;
 const LMMSE_MOVEMENT_SHARE: f64 = 3e-4;
 
-/// What has to come to rest.
+/// What must stop changing for the iteration to count as settled.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Rest {
     Variances,
     /// For an LMMSE estimate, whose variances are known from the start.
     Estimate,
-    /// As for the variances, under a filter. That may be random or switch between matches, so x̂ never stops dead.
+    /// The variances, for a whole-signal denoiser. That may be random or switch matches, so x̂ may move more.
     Filter,
-    /// As under a filter, for an annealed level. A lower level is not a better one, so the last iterate is kept.
+    /// As `Filter`, when v^γ is lowered on a schedule. Lower is then not better, so the last iterate is kept.
     Level,
 }
 
@@ -45,7 +45,7 @@ pub(super) struct Monitor {
     /// Running sums of ln v^γ and of ln v̂.
     sums: Vec<[f64; 2]>,
     best: f64,
-    /// The last value that was clearly better than those before it, and its iteration.
+    /// The last v^γ (for `Rest::Estimate`, movement) that clearly improved on earlier ones, and its iteration.
     milestone: (f64, usize),
 }
 
@@ -113,10 +113,10 @@ impl Monitor {
         Judgement { keep, ending, stop: ending.is_some() && self.tolerance > 0.0 }
     }
 
-    /// What iterates are ranked by: v^γ, or the least that it can be. A diverging iteration may predict any variance,
-    /// but it cannot hide how far r is from x̂, nor how far x̂ has moved, half of which is error in it or the one before.
+    /// What iterates are ranked by: v^γ, raised to two lower bounds because a diverging iteration may predict any
+    /// variance. They are the mean of (r − x̂)², and that of (Δx̂/2)², since one end of a move is that far from x.
     fn level(&self, column: &Column) -> f64 {
-        // An iterate is not the better for having overlooked the noise.
+        // Add what an underestimated σ² may hide, so that overlooking noise does not improve an iterate's rank.
         let predicted = column.r_variance + column.noise.r_slack;
         match self.rest {
             Rest::Estimate => predicted,
