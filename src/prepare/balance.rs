@@ -1,4 +1,4 @@
-//! Brings a stored matrix nearer to what the theory assumes: no huge mean, no empty lines, and equal column norms.
+//! Brings a stored matrix nearer to what the theory assumes: no large mean, no empty rows or columns, equal norms.
 
 use super::host_products::HostProducts;
 use super::reduction::{DROPPED, Reduction};
@@ -17,16 +17,16 @@ use std::sync::Arc;
 const LARGE_MEAN: f64 = 10.0;
 /// Columns count as unequal when their squared norms vary by this much, as a relative standard deviation.
 const UNEQUAL_COLUMNS: f64 = 0.15;
-/// They do as well if any one has a squared norm outside this range of the typical one.
+/// Columns also count as unequal if any squared norm, over the mean one, is outside this range.
 const USUAL_COLUMN: Range<f64> = 0.25..4.0;
-/// The same for the constant column of a transform, and the range of the scale that it is given.
+/// The usual range for a transform's constant column, relative to the next column, and the limits on its scale.
 const USUAL_CONSTANT_COLUMN: Range<f64> = 0.75..1.6;
 const CONSTANT_COLUMN_SCALES: (f64, f64) = (0.03, 30.0);
 
 /// A column this much weaker than the rest, in squared norm, is taken to be empty.
 const EMPTY_COLUMN: f64 = 1e-14;
 
-/// Which changes are allowed. Empty rows and columns are dropped if either is.
+/// Which changes are allowed. Empty rows are dropped if `mean` or `columns` is set, and empty columns if `columns` is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Balance {
     pub mean: bool,
@@ -97,8 +97,8 @@ impl Mean {
     }
 }
 
-/// In H·Π·F every column of F is spread over all of a sparse channel H but the constant one, which no permutation
-/// changes. When that fades, a wrong decision on its entry would never be corrected, so it gets a scale of its own.
+/// In H·Π·F, with a sparse channel H, the permutation Π spreads every column of F except the constant one. If H
+/// attenuates that column, a wrong decision on its entry would never be corrected, so it gets a scale of its own.
 pub(super) fn level_constant_column(mut balanced: Balanced) -> Result<Balanced> {
     let len = balanced.product.shape().1;
     if len < 2 || !balanced.product.is_transform_before_sparse_channel() {
@@ -120,7 +120,7 @@ pub(super) fn level_constant_column(mut balanced: Balanced) -> Result<Balanced> 
     Ok(balanced)
 }
 
-/// Balances the matrix that gives y, if it is stored. Its columns are scaled only if they are those of A.
+/// Balances the last factor of A, if it is a stored matrix. Its columns are scaled only if it is the whole of A.
 pub(super) fn balance(product: &Product, allowed: Balance) -> Result<Balanced> {
     let (reductions, notes) = (Vec::new(), Vec::new());
     let mut balanced =
@@ -207,14 +207,14 @@ pub(super) fn balance(product: &Product, allowed: Balance) -> Result<Balanced> {
     Ok(balanced)
 }
 
-/// The new place of each of `count` lines, of which these are kept.
+/// The new index of each of `count` rows or columns, or `DROPPED` if it is not in `kept`.
 fn places(kept: &[usize], count: usize) -> Vec<u32> {
     let mut places = vec![DROPPED; count];
     kept.iter().enumerate().for_each(|(place, &line)| places[line] = place as u32);
     places
 }
 
-/// The matrix with its lines at their new places and each column divided by its scale.
+/// The matrix with its rows and columns at their new indices, and each column divided by its scale.
 fn rebuilt(
     old: &SparseMatrix,
     (rows, columns): (usize, usize),

@@ -13,7 +13,7 @@ use std::sync::Arc;
 /// far less.
 const UNMEASURED: f64 = 1e-7;
 
-/// For a chain whose columns have about unit norm.
+/// Whether the columns sum to zero. They must have about unit norm.
 pub(super) fn is_centred(chain: &Chain) -> Result<bool> {
     let rows = chain.measurement();
     if rows.len < 3 || rows.parts != chain.signal.parts {
@@ -24,14 +24,14 @@ pub(super) fn is_centred(chain: &Chain) -> Result<bool> {
     Ok(dot(&sums, &sums) < UNMEASURED * chain.signal.len as f64)
 }
 
-/// The weights of y in t, where y_i + t for i < M − 1 are its coordinates in a basis that is orthogonal to a constant.
-/// That is the Householder reflection which takes a constant to the last axis.
+/// The Householder reflection that takes the constant direction to the last axis gives the coordinates y_i + t, for i <
+/// M − 1. These are the weights w in t = w·y.
 fn shift_weights(rows: usize) -> impl Iterator<Item = f64> {
     let root = (rows as f64).sqrt();
     (0..rows).map(move |row| (f64::from(row == rows - 1) - 1.0 / root) / (root - 1.0))
 }
 
-/// Those coordinates of one plane.
+/// The M − 1 coordinates y_i + t, for the real or the imaginary parts of y.
 pub(super) fn without_constant(plane: &[f64]) -> impl Iterator<Item = f64> + '_ {
     let shift: f64 = shift_weights(plane.len()).zip(plane).map(|(weight, value)| weight * value).sum();
     plane[..plane.len() - 1].iter().map(move |value| value + shift)

@@ -11,8 +11,8 @@ const FEWEST_ROWS: usize = 64;
 /// The most entries of a matrix that is looked at, since acting on the answer takes a dense copy.
 const LARGEST_MATRIX: usize = 1 << 24;
 
-/// Whether any of a few columns of a balanced matrix has a close likeness in another. They are tried as one sum, of
-/// so few that chance overlaps stay near 0.1.
+/// Whether any of a few sampled columns of a balanced matrix is strongly correlated with another column. Their sum is
+/// tested in one pass, and has so few terms that chance correlations stay near 0.1.
 pub(super) fn is_coherent(factor: &Factor) -> bool {
     let (rows, columns) = factor.shape();
     let fits = rows >= FEWEST_ROWS && rows.saturating_mul(columns) <= LARGEST_MATRIX;

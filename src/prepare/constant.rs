@@ -10,10 +10,10 @@ use crate::recursion::dot::dot;
 use crate::recursion::spectrum::Spectrum;
 use num_complex::Complex64;
 
-/// Fewer reals of y do not tell a mean from chance.
+/// With fewer real measurements, a mean cannot be told from chance.
 const FEWEST_TO_SHOW_MEAN: usize = 16;
 
-/// What the system makes of a constant signal, for finding and removing a mean.
+/// The system's response to a constant x, for finding and removing a mean.
 pub(crate) struct Constant {
     /// A·1.
     response: Vec<f64>,
@@ -45,8 +45,8 @@ impl Constant {
         Ok(Self { gram_energy: dot(&gram_energy, &gram_energy), response })
     }
 
-    /// Whether a constant is nearly an eigenvector of AᴴA, as under the DCT: the eigenvalues that it meets spread less
-    /// than half as much as those that a random signal meets.
+    /// Whether a constant is nearly an eigenvector of AᴴA, as under the DCT: the relative variance of the eigenvalues,
+    /// weighted by its components, is less than half of that for a random signal.
     pub fn is_an_eigenvector(&self, system: &System, spectrum: &Spectrum) -> bool {
         let len = system.signal().len as f64;
         let gain = dot(&self.response, &self.response) / len;
@@ -63,7 +63,7 @@ impl Constant {
         }
     }
 
-    /// The mean that explains most of y, if that is more than chance, with the energy that it leaves.
+    /// The least-squares mean of x, if it is significant, and the energy of y that is left without it.
     pub fn find_mean(&self, y: &[f64], system: &System, mass: f64) -> Option<(Complex64, f64)> {
         let (parts, size) = (system.signal().parts, dot(&self.response, &self.response));
         let len = y.len() / parts;

@@ -10,20 +10,20 @@ use faer::Mat;
 use faer::traits::ComplexField;
 use num_complex::Complex64;
 
-/// Columns of the identity, or of a product, handled at once. Fixed, so that threads change no bit.
+/// How many columns are handled at once. It is fixed, so that results do not depend on the number of threads.
 pub(super) const BLOCK: usize = 128;
 
 pub(crate) trait Number: ComplexField<Real = f64> + Element {}
 impl Number for f64 {}
 impl Number for Complex64 {}
 
-/// The smallest matrix that stands for a chain.
+/// The shape and number type of the smallest dense matrix that represents a chain.
 #[derive(Clone, Copy)]
 pub(crate) struct Explicit {
     pub rows: usize,
     pub columns: usize,
     pub complex: bool,
-    /// The planes of the signal that the matrix is found with.
+    /// The real numbers in each entry of the vectors with which the matrix is computed: 1 or 2.
     parts: usize,
 }
 
@@ -35,7 +35,7 @@ impl Explicit {
         Self { rows, columns: chain.signal.len, complex, parts: 1 + usize::from(complex) }
     }
 
-    /// The chain as a real matrix on all the reals of x.
+    /// The chain as a real matrix that acts on the real parts of x and then any imaginary ones.
     pub fn in_reals(chain: &Chain) -> Self {
         Self {
             rows: chain.measurement().reals(),

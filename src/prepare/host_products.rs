@@ -59,14 +59,14 @@ impl HostProducts {
 }
 
 impl Operator {
-    /// A·x, for x of shape (N) or (N, B). The result is in double precision. An x of the signal's shape gives one
-    /// of the output's.
+    /// A·x in double precision, for x of shape (N) or (N, B). If x has the operator's signal shape, the result has its
+    /// output shape.
     pub fn apply(&self, x: &Array) -> Result<Array> {
         self.product(Columns::shaped(x, "x", self.signal_shape(), "columns")?, false)
     }
 
-    /// Aᴴ·y, for y of shape (M) or (M, B). The result is in double precision. A y of the output's shape gives one
-    /// of the signal's.
+    /// Aᴴ·y in double precision, for y of shape (M) or (M, B). If y has the operator's output shape, the result has its
+    /// signal shape.
     pub fn apply_adjoint(&self, y: &Array) -> Result<Array> {
         self.product(Columns::shaped(y, "y", self.output_shape(), "rows")?, true)
     }

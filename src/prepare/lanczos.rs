@@ -16,7 +16,7 @@ const MOST_STEPS: usize = 64;
 /// With M/N above a half, r can be far better than the estimate it came from. Its variance then rests on the smallest
 /// eigenvalues, which take longer to resolve.
 const MOST_STEPS_ABOVE_HALF: usize = 96;
-/// The estimate after this share of a probe's steps shows how much it was still changing.
+/// The spectrum is also estimated from this share of the steps, to show how much it was still changing.
 const COARSER_SHARE: f64 = 0.75;
 /// Lanczos stops once a step changes the LMMSE gain by less than this.
 const SETTLED: f64 = 2e-4;
@@ -26,15 +26,15 @@ const SETTLED: f64 = 2e-4;
 const FEWEST_EXTRAPOLATED: usize = 16;
 const STEADY_STEPS: usize = 6;
 const STEADY: f64 = 0.03;
-/// A probe's relative error is about √(2/N), so a small problem takes several: this many reals in all.
+/// A probe's relative error is about √(2/N), so a small problem takes several, with this many real numbers in all.
 const PROBED_REALS: usize = 4096;
 const MOST_PROBES: usize = 8;
-/// λ_max is overstated by at least the first of these and at most the second. Understating it would diverge.
+/// The least and the greatest relative margin added to λ_max. With too low a λ_max the iteration would diverge.
 const MARGIN: (f64, f64) = (0.02, 0.1);
-/// A node this far below the largest is a zero eigenvalue, seen through f32.
+/// A node below this share of the largest is a zero eigenvalue plus f32 rounding.
 const ROUNDING: f64 = 1e-6;
 
-/// What Lanczos' method has made of one probe.
+/// The Lanczos tridiagonal matrix of one probe.
 #[derive(Clone, Default)]
 struct Tridiagonal {
     mass: f64,
@@ -67,8 +67,8 @@ impl Tridiagonal {
         self.diagonal.iter().zip(&self.off_diagonal).scan(0.0, row).collect()
     }
 
-    /// The mean of the factor's last rows, if they are steady and show no lower edge yet. With an edge in sight, a few
-    /// more steps settle the gain.
+    /// The mean of the Cholesky factor's last rows, if they are steady and show no lower edge of the spectrum. If they
+    /// show one, a few more steps settle the gain, so there is no need to extrapolate.
     fn steady_row(&self) -> Option<[f64; 2]> {
         let factor = Some(self.factor()).filter(|factor| factor.len() >= FEWEST_EXTRAPOLATED)?;
         let last = &factor[factor.len() - STEADY_STEPS..];
@@ -109,7 +109,7 @@ pub(super) fn estimate(backend: &mut dyn Backend, system: &System, rho: f64, see
     let is_doubled = system.reductions.iter().any(|reduction| matches!(reduction, Reduction::Hermitian(..)));
     let is_wide = system.measurements <= reals && !is_doubled;
     if is_wide {
-        // The probe leaves out the places at which a structured operator measures nothing.
+        // The probe is zero in the rows where a structured operator has a gain of zero.
         let places = system.layout.chain.measurement();
         let is_measured = |at: usize| system.layout.eigenvalues.as_ref().is_none_or(|all| all[at % places.len] > 0.0);
         let signs = (0..probes * places.reals()).map(|at| f64::from(is_measured(at)) * sign(&mut random));

@@ -9,19 +9,19 @@ use num_complex::Complex64;
 
 /// Below this correlation message passing does well, however significant it is.
 const LEAST_ALIKE: f64 = 0.6;
-/// Correlated rows raise what chance can do, but are not taken to explain more than this.
+/// Correlated rows raise the threshold for a chance correlation, but not above this.
 const SURELY_ALIKE: f64 = 0.85;
 /// The probability that a matrix of independent entries passes for one with alike columns.
 const FALSE_ALARM: f64 = 1e-3;
-/// This many columns are compared with all others, and more for as long as that takes few multiply-adds.
+/// At least this many columns are compared with all others, and more if that fits in `UNNOTICED_WORK` multiply-adds.
 const LEAST_PROBES: usize = 32;
 const UNNOTICED_WORK: usize = 1 << 25;
 /// A column counts as constant if centring leaves less than this share of its energy.
 const CONSTANT: f64 = 1e-10;
 
-/// The largest correlation that was found between two columns, if it is one of alike columns.
+/// The largest correlation found between two columns, if it is high enough for them to count as alike.
 ///
-/// Means are left out of it, since the solver takes a large mean out of the matrix. Each column is compared with its
+/// Columns are centred first, since the solver takes a large mean out of the matrix. Each column is compared with its
 /// neighbour, and with an evenly spaced sample of the others.
 pub(crate) fn of_alike_columns(product: &Product) -> Result<Option<f64>> {
     let stored = product.stored_matrix().filter(|stored| stored.is_whole);
@@ -78,7 +78,7 @@ pub(crate) fn of_alike_columns(product: &Product) -> Result<Option<f64>> {
     Ok(Some(squares.largest.sqrt().min(1.0)).filter(|&largest| squares.count > 0.0 && largest > least))
 }
 
-/// Of squared correlations. Those with a constant column are NaN, and are passed over.
+/// Running statistics of squared correlations. Those with a constant column are NaN, and are skipped.
 #[derive(Default)]
 struct Squares {
     count: f64,

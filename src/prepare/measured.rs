@@ -1,5 +1,5 @@
-//! Starts a right-hand side under a likelihood that is not Gaussian. y stays as it is, row by row, and a stand-in for z
-//! chooses the units and the first prior as a noiseless y would.
+//! Sets up a right-hand side under a non-Gaussian likelihood. y stays as it is, row by row. A stand-in for z = Ax is
+//! treated as a noiseless y, to choose the units and the first prior.
 
 use super::constant::Constant;
 use super::right_hand_side::{RightHandSide, Statement};
@@ -11,13 +11,13 @@ use crate::problem::Problem;
 use crate::random::{Stream, generator};
 use crate::recursion::spectrum::Spectrum;
 
-/// The share of the power of z in the random first belief that tells the phases apart under `magnitude`.
+/// Under `magnitude` the first belief about z is random, to break the phase symmetry, with this share of z's power.
 const FIRST_OVERLAP: f64 = 0.01;
 
-/// The variance of a first belief at y itself, as a share of that power.
+/// The variance of a first belief centred on y, as a share of the power of z.
 const VARIANCE_ABOUT_Y: f64 = 3e-3;
 
-/// The shares of that power at which a learned σ² starts, and the M/N from which a system counts as square.
+/// A learned σ² starts at these shares of the power of z: the second applies from M/N = `NEARLY_SQUARE` up.
 const FIRST_NOISE: f64 = 1e-2;
 const FIRST_NOISE_WHEN_SQUARE: f64 = 0.1;
 const NEARLY_SQUARE: f64 = 0.8;
@@ -38,7 +38,7 @@ pub(crate) struct Measuring<'a> {
 }
 
 impl Measuring<'_> {
-    /// From planar y in the caller's units. The result's `y` is the mean of the first belief about z.
+    /// `y` is the caller's: real parts, then imaginary parts. The result's `y` is the mean of the first belief about z.
     pub fn right_hand_side(&self, kind: &'static dyn Kind, y: &[f64]) -> Result<RightHandSide> {
         let Self { problem, statement, system, spectrum, .. } = *self;
         let rows = system.row_gains.as_ref().expect("the system was prepared for this likelihood");
@@ -67,7 +67,7 @@ impl Measuring<'_> {
         readings.channel.gain = 1.0 / (to_solver * readings.scale.unit);
         let offset = |(z, centred): (&f64, &f64)| to_solver * z - centred;
         readings.tables.offsets = self.constant.map(|_| likeness.iter().zip(&side.y).map(offset).collect());
-        // A mean that A gathers makes z larger than the prior alone says.
+        // If A amplifies the mean of x, z has more power than the prior alone predicts.
         let power = side.energy.max(spectrum.mass) / spectrum.ratio;
         let share = if kind.profile().loses_phase { FIRST_OVERLAP.sqrt() } else { 0.0 };
         let observed = source.observed;
@@ -80,8 +80,8 @@ impl Measuring<'_> {
         Ok(side)
     }
 
-    /// Too much noise at first can stall an iteration that has few measurements. With about as many as x has entries,
-    /// too little lets a learned prior take the noise for x.
+    /// Too large a first σ² can stall an iteration with few measurements. With M near N, too small a one lets a learned
+    /// prior take the noise for x.
     fn first_noise_share(&self) -> f64 {
         if self.spectrum.ratio >= NEARLY_SQUARE && !self.problem.likelihood.loses_phase() {
             FIRST_NOISE_WHEN_SQUARE
@@ -90,7 +90,7 @@ impl Measuring<'_> {
         }
     }
 
-    /// The size of a real of z in the caller's units, if the prior says how large x is.
+    /// The RMS of a real component of z in the caller's units, if the prior states the scale of x.
     fn stated_size(&self) -> Option<f64> {
         let (prior, parts) = (self.statement.prior, self.system.signal().parts);
         prior.states_scale().then(|| {

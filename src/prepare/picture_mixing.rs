@@ -1,8 +1,8 @@
 //! Whether A mixes pictures: whether AᴴA turns an error that looks like a picture into white noise.
 //!
-//! A picture's errors gather in some places and at some frequencies. So the probe is a smooth bump, and what AᴴA makes
-//! of it, less its part along the bump, must be as strong, as widely spread and as rough as white noise would give.
-//! A mask or blocks keep it in its place, and a blur or a sampled Fourier transform keeps it smooth.
+//! A picture's errors gather in some places and at some frequencies, so the probe s is a smooth bump. The part of AᴴAs
+//! orthogonal to s must be as strong, as widely spread and as rough as white noise would give. A mask or a block
+//! operator keeps it local, and a blur or a sampled Fourier transform keeps it smooth.
 
 use super::host_products::HostProducts;
 use crate::error::Result;
@@ -15,13 +15,13 @@ use std::f64::consts::PI;
 const FEWEST_ENTRIES: usize = 512;
 /// The factor by which each statistic may differ from that of white noise.
 const ALLOWANCE: f64 = 1.6;
-/// If less than this share of a white probe's energy leaves its direction, AᴴA is a multiple of the identity.
+/// If AᴴA leaks less than this share of a white probe's energy out of its direction, it is a multiple of the identity.
 const UNITARY: f64 = 1e-6;
 
 /// The products that [`mixes_pictures`] takes.
 pub(super) const PRODUCTS: usize = 4;
 
-/// For a signal of this shape, whose bump lies in the middle half of its first two axes.
+/// `shape` is that of the signal. The bump covers the middle half of its first two axes.
 pub(super) fn mixes_pictures(chain: &Chain, shape: &[usize]) -> Result<bool> {
     let (len, reals) = (chain.signal.len, chain.signal.reals());
     let (height, width) = (shape[0], shape.get(1).copied().unwrap_or(1));

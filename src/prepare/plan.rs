@@ -15,12 +15,12 @@ use crate::problem::{Parts, Problem};
 use crate::recursion::spectrum::Spectrum;
 use faer::Mat;
 
-/// The least σ²/v for which a spectrum is estimated when that is not known ahead.
+/// The spectrum is estimated accurately down to this σ²/v, if the true ratio is not known ahead.
 const UNKNOWN_NOISE: f64 = 1e-4;
-/// The same where the spectrum only sets a denoiser's level.
+/// The same limit for pictures that A does not mix, where the spectrum only sets the denoiser's noise level.
 const PICTURE_NOISE: f64 = 0.03;
 
-/// Where vectors live.
+/// Where vectors live: on the CPU in f32 or in f64, or on the GPU.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Device {
     Single,
@@ -78,7 +78,7 @@ impl Prepared {
         Ok(&mut **slot.insert(backend))
     }
 
-    /// A forked child must leave its parent's buffers alone.
+    /// Drops the GPU back end. A forked child leaks it instead, since the buffers belong to its parent.
     fn forget_gpu(&mut self) {
         let backend = self.backends[Device::Gpu as usize].take();
         if gpu::is_inherited() {
@@ -94,9 +94,9 @@ impl Drop for Prepared {
 }
 
 impl Plan {
-    /// A large mean is left in the matrix if the first attempt is `on_host`, where it does no harm.
+    /// `on_host` says that the first attempt runs on the host. A large mean does no harm there, and is left in A.
     pub fn new(problem: &Problem, parts: Parts, on_host: bool) -> Result<Self> {
-        // A Gaussian prior is indifferent to the shape of A, and given eigenvalues are those of A as it stands.
+        // A Gaussian prior needs no balancing, and balancing would invalidate eigenvalues that the caller gave.
         let may_change = problem.kind.prior != PriorKind::Gaussian && problem.eigenvalues.is_none();
         let is_filter = problem.kind.is_filter();
         let allowed = Balance {

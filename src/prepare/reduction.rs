@@ -10,7 +10,7 @@ use crate::operator::structure::Product;
 use num_complex::Complex64;
 use std::sync::Arc;
 
-/// The place of a measurement that holds no signal.
+/// The index given to a row or column that is left out.
 pub(super) const DROPPED: u32 = u32::MAX;
 
 #[derive(Clone)]
@@ -24,7 +24,7 @@ pub(crate) enum Reduction {
     RealPart,
     /// Leaves out the constant direction, which counts neither as a measurement nor as noise.
     Centred,
-    /// For a real signal under this DFT with these gains: pools each frequency with its mirror image.
+    /// For a real signal under this DFT with these gains: pools each frequency k with its mirror image −k.
     Hermitian(Grid, Arc<[f64]>),
     /// Applies a unitary transform.
     Transform(Product),
@@ -33,7 +33,7 @@ pub(crate) enum Reduction {
         direction: Arc<[Complex64]>,
         factor: f64,
     },
-    /// Multiplies by a matrix with orthonormal rows. A real one that is as wide as both planes takes them as one.
+    /// Multiplies by a matrix with orthonormal rows. A real one of width 2M takes real and imaginary parts stacked.
     Rotate(DenseMatrix),
 }
 
@@ -44,7 +44,7 @@ pub(super) fn pooled_gains(gains: &[f64], mirror_images: &[u32]) -> Vec<f64> {
 }
 
 impl Reduction {
-    /// Maps planar y of `parts` planes. Returns the result, its planes, and the energy left behind as pure noise.
+    /// Maps y, stored as `parts` blocks (real, imaginary). Returns the result, its `parts`, and the energy dropped.
     pub fn apply(&self, y: &[f64], parts: usize) -> Result<(Vec<f64>, usize, f64)> {
         let count = y.len() / parts;
         let at = |place: usize| entry(y, count, place);

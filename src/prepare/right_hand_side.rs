@@ -21,23 +21,23 @@ pub(crate) struct Statement<'a> {
 }
 
 pub(crate) struct RightHandSide {
-    /// Less the response to the mean of x.
+    /// The reduced y, less the response to the mean of x.
     pub y: Vec<f64>,
     /// ‖y‖²/N.
     pub energy: f64,
     pub units: Units,
     pub model: Model,
     pub noise: Noise,
-    /// The caller's σ² when the solver's is one.
+    /// Converts the solver's σ² to the caller's.
     pub noise_unit: f64,
-    /// Nothing is left of y, and the prior has no scale of its own: x is its mean.
+    /// Whether y is zero once the mean is removed, and the prior states no scale. The estimate is then that mean.
     pub is_trivial: bool,
     /// Set if the likelihood is not Gaussian. `y` is then the mean of the first belief about z.
     pub readings: Option<Readings>,
 }
 
 impl RightHandSide {
-    /// From planar y of `parts` planes in the caller's units.
+    /// `y` is in the caller's units: the real parts, and then the imaginary ones if `parts` is 2.
     pub fn new(
         statement: Statement<'_>,
         system: &System,
@@ -63,7 +63,7 @@ impl RightHandSide {
         let mut centre = Complex64::ZERO;
         let found =
             constant.filter(|_| finds_mean(prior, system)).and_then(|constant| constant.find_mean(&y, system, mass));
-        // A mixture learns a small mean by itself, and its point at zero is then better left where it is.
+        // A mixture can learn a small mean by itself, and shifting x would move its peak away from zero.
         if let Some((mean, left)) =
             found.filter(|(mean, left)| prior.profile().is_gaussian || mean.norm_sqr() > power(*left))
         {

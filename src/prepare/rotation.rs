@@ -49,7 +49,7 @@ pub(super) fn eigenvalues(chain: &Chain) -> Result<Vec<f64>> {
     Ok(values)
 }
 
-/// The left singular vectors U of the singular values that are not zero, and the squares of those.
+/// The left singular vectors U for the non-zero singular values, and the squares of those values.
 fn left_vectors<T: Number>(matrix: &Mat<T>) -> Result<(Mat<T>, Vec<f64>)> {
     let eigen = smaller_gram(matrix).self_adjoint_eigen(Side::Lower).map_err(not_converged)?;
     let values: Vec<f64> = eigen.S().column_vector().iter().map(|value| value.widen().re).collect();
@@ -88,7 +88,7 @@ fn decompose<T: Number>(matrix: Mat<T>) -> Result<(DenseMatrix, DenseMatrix, Vec
     Ok((stored(rows, rotation), stored(columns, rotated), values))
 }
 
-/// U as a chain on the measurements, and an eigenvalue for each of those.
+/// U as a chain on the measurements, and the eigenvalues, padded with zeros to one for each row.
 fn rotation_of<T: Number>(matrix: Mat<T>, reals: usize) -> Result<(Chain, Vec<f64>)> {
     let ((left, mut values), rows) = (left_vectors(&matrix)?, matrix.nrows());
     let rank = values.len();
@@ -100,7 +100,7 @@ fn rotation_of<T: Number>(matrix: Mat<T>, reals: usize) -> Result<(Chain, Vec<f6
     Ok((Chain { signal: Space { len: rows, parts: reals / rows }, stages }, values))
 }
 
-/// A system whose rows must stay in place. It gets U, so that the linear stage can rotate for itself.
+/// For a system whose rows must stay in place: stores U, so that the linear stage can rotate in each iteration.
 fn with_rotation(system: &System) -> Result<System> {
     let (chain, mut system) = (&system.layout.chain, system.clone());
     let (explicit, reals) = (Explicit::of(chain), chain.measurement().reals());

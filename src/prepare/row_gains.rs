@@ -1,7 +1,7 @@
-//! A = diag(gains)·B, where the rows of B have equal norms. The likelihood takes the gains.
+//! A = diag(gains)·B, where the rows of B have equal norms. The gains move into the likelihood.
 //!
-//! The linear stage gives every z one variance. If some rows are far stronger than others that is wrong for all of
-//! them, and the iteration diverges.
+//! The linear stage gives all entries of z = Ax one variance. If some rows are far stronger than others, that variance
+//! fits none of them, and the iteration diverges.
 
 use super::host_products::HostProducts;
 use crate::array::root_mean_square;
@@ -16,8 +16,8 @@ const UNEQUAL_ROWS: f64 = 0.15;
 const USUAL_ROW: Range<f64> = 0.25..4.0;
 /// A row this much weaker than the rest is taken to be empty.
 const EMPTY_ROW: f64 = 1e-12;
-/// Where the factors do not show the norms, products with random signs do: a few to see whether they differ, and
-/// enough to measure them within `UNEQUAL_ROWS` if so.
+/// If the factors do not give the row norms, products with random signs estimate them: a few to see whether they
+/// differ, and if so enough to measure them within `UNEQUAL_ROWS`.
 const FIRST_PROBES: usize = 8;
 const PROBES: usize = 96;
 /// The variance of the squared norms, relative to their mean, that the first probes can tell from chance.
@@ -27,14 +27,14 @@ const VISIBLE_SPREAD: f64 = 0.15;
 pub(crate) struct RowGains {
     /// The rows of A that B has.
     pub kept: Vec<usize>,
-    /// For each of those, with a mean square of one. Empty if they are alike.
+    /// The gain of each kept row, with a mean square of one. Empty if the norms are about equal.
     pub gains: Vec<f64>,
-    /// Spent on finding them.
+    /// The products spent on finding the gains.
     pub products: usize,
 }
 
 impl RowGains {
-    /// With B, for a signal of `parts` planes.
+    /// The gains and B. `parts` is 1 for a real x and 2 for a complex one.
     pub fn split(product: &Product, parts: usize) -> Result<(Self, Product)> {
         let (mut norms, are_whole) = product.row_norms();
         let mut products = 0;
@@ -77,7 +77,7 @@ fn are_unequal(norms: &[f64]) -> bool {
     spread(norms) > UNEQUAL_ROWS * UNEQUAL_ROWS || energies(norms).any(|energy| !USUAL_ROW.contains(&energy))
 }
 
-/// The norms from products with random signs, and how many those were. They are all one unless they clearly differ.
+/// The row norms from products with random signs, and the number of products. All are 1 unless they clearly differ.
 fn probed(product: &Product, parts: usize) -> Result<(Vec<f64>, usize)> {
     let (chain, rows) = (product.lower(parts)?.0, product.shape().0);
     let (mut products, mut random) = (HostProducts::new(&chain)?, generator(0, Stream::RowProbe));

@@ -8,11 +8,11 @@ use crate::problem::{Parts, Problem};
 use crate::sampler::{Designs, Model, Stated};
 use faer::Mat;
 
-/// The real form of a complex matrix has its symmetry to within this share of its norm.
+/// A matrix counts as [P −Q; Q P] if it differs from that form by less than this share of its norm.
 const ROUNDING: f64 = 1e-12;
 
 pub(crate) struct SamplerSetup {
-    /// A on the reals of x and y, as the caller gave it: the sampler needs no balancing, and holds out rows.
+    /// The caller's A as a real matrix, unbalanced: the sampler needs no balancing, and holds out rows.
     pub matrix: Mat<f64>,
     pub designs: Designs,
     pub model: Model,
@@ -41,7 +41,7 @@ impl SamplerSetup {
     }
 }
 
-/// Whether a matrix on the reals of a complex x is [P −Q; Q P].
+/// Whether a real matrix on [Re x; Im x] has the form [P −Q; Q P] of a complex one.
 fn is_complex_linear(matrix: &Mat<f64>) -> bool {
     let (top_left, top_right, bottom_left, bottom_right) = matrix.split_at(matrix.nrows() / 2, matrix.ncols() / 2);
     matrix.nrows().is_multiple_of(2)

@@ -10,7 +10,7 @@ use crate::recursion::spectrum::Spectrum;
 const CHEAP_EIGENVALUES: f64 = 1.6e9;
 
 named_enum! {
-    /// How the memory algorithms come by the eigenvalues of AAᴴ.
+    /// How the memory algorithms get the eigenvalues of AAᴴ.
     SpectrumMethod, "spectrum method" {
         /// Exactly where that is free or cheap, and otherwise by estimation.
         Auto = "auto",

@@ -32,29 +32,29 @@ pub(crate) struct System {
     /// The entries of x that A sees at all, if that is not all of them.
     pub kept_columns: Option<Vec<usize>>,
     pub empty_columns: usize,
-    /// The reals of y that remain after the reductions.
+    /// How many real measurements remain after the reductions.
     pub measurements: usize,
-    /// How many reals each of the layout's eigenvalues stands for.
+    /// How many real dimensions each of the layout's eigenvalues stands for.
     pub multiplicity: usize,
     /// tr G/N, if known.
     pub mass: Option<f64>,
-    /// Whether many columns of A have a close likeness in another.
+    /// Whether many columns of A are strongly correlated with another.
     pub is_coherent: bool,
-    /// Whether that is more than correlated rows or a mean explain, which leave A inside the theory.
+    /// Whether that correlation is more than correlated rows or a mean explain. The theory still holds for those two.
     pub has_alike_columns: bool,
     /// Whether x is a picture, or the like, whose errors A does not turn into white noise.
     pub leaves_pictures_unmixed: bool,
     /// Set if the likelihood is not Gaussian. The chain then keeps the rows of A in place, with these gains taken out.
     pub row_gains: Option<RowGains>,
-    /// U and the eigenvalues for such a system, if its factors spell them out.
+    /// With `row_gains`: U and the eigenvalues, if the factors of A give them without a decomposition.
     pub free_rotation: Option<(Chain, Vec<f64>)>,
     pub notes: Vec<Change>,
 }
 
 /// The share of the energy of y that rounding leaves in directions where it is zero.
 const ROUNDING: f64 = 1e-22;
-/// The same for each of a few directions, which is what a weighted centring or a repeated row leaves. They could not
-/// show so low a noise by themselves, so they are allowed the rounding of f32.
+/// The same share for each direction, if there are too few to estimate the noise, as after a weighted centring or with
+/// a repeated row. It is at the level of f32's rounding, since so few could not prove so low a noise.
 const ROUNDING_IN_FEW: f64 = 1e-9;
 
 pub(super) const ZERO_OPERATOR: &str = "the operator is zero, so y says nothing about x";
@@ -145,8 +145,8 @@ impl System {
         }
     }
 
-    /// ΣΠF and its like. Measurements are held in F's own order with a gain of zero where there is none, so the loop
-    /// needs no gather, and G is diagonal.
+    /// For A with orthogonal rows, such as ΣΠF: gains, a selection and a unitary F. Measurements are held in F's own
+    /// order, with a gain of zero for unselected rows, so the loop needs no gather and G is diagonal.
     fn row_orthogonal(rows: OrthogonalRows, parts: Parts) -> Result<Self> {
         let OrthogonalRows { orthonormal, selected: outputs, fourier_of_real } = rows;
         let ((mut chain, head_scale), len) = (orthonormal.lower(parts.signal)?, orthonormal.shape().0);
@@ -258,13 +258,13 @@ impl System {
         Ok(Spectrum::exact(eigenvalues, multiplicity as f64 / self.signal().reals() as f64, self.ratio()))
     }
 
-    /// d_j for the real at this place of a planar column.
+    /// The column scale d_j at this index of a vector of real parts and then imaginary parts.
     pub fn scale(&self, place: usize) -> f64 {
         self.layout.scales.as_ref().map_or(1.0, |scales| scales[place % scales.len()])
     }
 
-    /// A residual of the system as one of the rows of A, up to their order and a factor. `y` is planar and the caller's,
-    /// and `unit` is its reduced value when the residual's is one.
+    /// Undoes the SVD's rotation of a residual, so that its entries are those of the rows of A up to order and a
+    /// factor. `y` is the caller's (real parts, then imaginary parts), and `unit` is the right-hand side's unit.
     pub fn residual_in_rows(&self, residual: &[f64], y: &[f64], mut parts: usize, unit: f64) -> Result<Vec<f64>> {
         let Some((Reduction::Rotate(rotation), earlier)) = self.reductions.split_last() else {
             return Ok(residual.into());
@@ -289,7 +289,7 @@ impl System {
         matches!(self.reductions.last(), Some(Reduction::Rotate(_)))
     }
 
-    /// Carries planar y into the system. What is left behind is pure noise.
+    /// Applies the gain and the reductions to y (real parts, then imaginary parts). What they drop is pure noise.
     pub fn reduce(&self, mut y: Vec<f64>, mut parts: usize) -> Result<(Vec<f64>, PureNoise)> {
         let left_out = if self.reductions.iter().any(|step| matches!(step, Reduction::Centred)) { parts } else { 0 };
         let mut pure = PureNoise { energy: 0.0, count: y.len().saturating_sub(self.measurements + left_out) as f64 };

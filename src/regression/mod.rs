@@ -39,7 +39,7 @@ pub struct Regression {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Fit {
-    /// Its `x` is the coefficients.
+    /// The solver's result, whose `x` is the coefficients.
     pub solution: Solution,
     /// One for each target. They are zero if none was asked for.
     pub intercepts: Vec<Complex64>,
@@ -55,15 +55,15 @@ pub struct Fit {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Classifier {
-    /// As the solver gave it: of arbitrary scale, and with a last entry that stands for the intercept if there is one.
+    /// The solver's result: of arbitrary scale, and with a last entry for the intercept if there is one.
     pub solution: Solution,
-    /// For each class, the coefficients at the scale of that formula.
+    /// For each class, the coefficients at the scale of Φ(x·coefficients + intercept).
     pub coefficients: Vec<Vec<f64>>,
-    /// For each class. They are zero if none was asked for.
+    /// One for each class. They are zero if none was asked for.
     pub intercepts: Vec<f64>,
     /// Whether a solve failed, so that a Gaussian prior was used instead.
     pub is_prior_dropped: bool,
-    /// With the factor that each class's scores are multiplied by.
+    /// For each class, the posterior and the factor that its scores are multiplied by.
     #[doc(hidden)]
     pub posteriors: Vec<(Coefficients, f64)>,
 }

@@ -7,13 +7,13 @@ use crate::operator::Operator;
 use crate::solver::Solution;
 use faer::Mat;
 
-/// What is known of one target's coefficients. The Python package stores these fields in its pickles.
+/// The posterior of one target's coefficients. The Python package stores these fields in its pickles.
 #[allow(missing_docs)]
 #[derive(Clone, Debug)]
 pub struct Coefficients {
     pub means: Vec<f64>,
     pub variances: Vec<f64>,
-    /// What is subtracted from a sample. A last value beyond its columns gives a classifier's constant column.
+    /// What is subtracted from a sample. For a classifier, an extra last value is minus its constant column's level.
     pub centre: Vec<f64>,
     /// An R with RᵀR = AᵀA for the design A, unless that was too costly.
     pub root: Option<Array>,
@@ -63,7 +63,7 @@ impl Coefficients {
         let weights: Vec<f64> = (0..features * rank).map(|place| weight(place / rank, place % rank)).collect();
         let images = samples.apply(&Array::new([features, rank], weights)?)?;
         let offsets: Vec<f64> = (0..rank).map(|k| (0..len).map(|at| weight(at, k) * self.centre[at]).sum()).collect();
-        // The prior's variance stays whole in the directions that the design does not see.
+        // In the null space of the design, the prior's variance is not reduced.
         let whole = if rank < len { x.energies(&self.centre, &second_moments) } else { vec![0.0; rows] };
         let variance = |row: usize| {
             let seen = |k: usize| (images.values().at(row * rank + k).re - offsets[k]).powi(2);

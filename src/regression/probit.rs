@@ -1,4 +1,4 @@
-//! How uncertain a probit model's predictions are. The noise is of size 1.
+//! The uncertainty of a probit model's predictions, in units where the noise has variance 1.
 
 use super::prediction::{gram_root, right_singular_pairs};
 use super::samples::dense_reals;
@@ -12,7 +12,7 @@ use std::f64::consts::TAU;
 
 const PROPAGATION_STEPS: usize = 20;
 const DAMPING: f64 = 0.5;
-/// The prior on the logarithm of the sharpness is normal about zero, with this deviation.
+/// The sharpness is a factor on all scores. Its logarithm has a normal prior with mean zero and this deviation.
 const SHARPNESS_DEVIATION: f64 = 0.5;
 
 /// ln Φ(a).
@@ -21,11 +21,11 @@ pub(super) fn log_cdf(a: f64) -> f64 {
     (Truncated::new(a).log_mass - 0.5 * (a * a + TAU.ln())).min(0.0)
 }
 
-/// The [`gram_root`] of Gaussian measurements that say as much as the signs do, and the sharpness of predictions.
+/// The [`gram_root`] of the Gaussian measurements that approximate the signs, and the sharpness of predictions.
 ///
-/// With fewer rows than columns most of a prediction's variance is the prior's, and real effects seldom spread over all
-/// directions as it says. So predictions are scaled by what leaving out one row at a time supports. That is measured
-/// under a Gaussian prior, since one that has chosen its columns has already seen the row.
+/// With fewer rows than columns, most of a prediction's variance comes from the prior, which spreads effects over more
+/// directions than real data do. So scores are scaled by a factor fitted by leave-one-out validation. That uses a
+/// Gaussian prior, since a prior that has selected its columns has already seen the row left out.
 pub(super) fn uncertainty(design: &Operator, signs: &[f64], second_moments: &[f64]) -> Result<(Option<Array>, f64)> {
     let Some(a) = dense_reals(design, PROPAGATION_STEPS as f64) else { return Ok((None, 1.0)) };
     let ((rows, columns), (precisions, _)) = (a.shape(), propagate(&a, signs, second_moments)?);

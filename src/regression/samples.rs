@@ -21,7 +21,7 @@ pub(super) enum Samples<'a> {
     Sparse(&'a SparseMatrix),
 }
 
-/// A sample's place in X, and its weight.
+/// A sample's row index in X, and its weight.
 type Row = (usize, f64);
 
 pub(super) struct Whitened {
@@ -76,7 +76,7 @@ impl<'a> Samples<'a> {
         Ok(rows)
     }
 
-    /// The weighted mean of each column. It is taken about the first row, so that centring leaves nothing of a constant.
+    /// The weighted mean of each column. It is summed about the first row, so a constant column centres to exactly 0.
     fn means(self, rows: &[Row]) -> Vec<Complex64> {
         let (first, total) = (self.row(rows[0].0), rows.iter().map(|row| row.1).sum::<f64>());
         let (mut means, mut unstored) = (first.clone(), vec![total; first.len()]);
@@ -106,8 +106,8 @@ impl<'a> Samples<'a> {
         (0..self.shape().0).map(energy).collect()
     }
 
-    /// X centred and followed by a constant column as strong as all the others, and what was subtracted from [X, 0] to
-    /// get that. Signs cannot be centred as values can, so their intercept is one more coefficient.
+    /// Centres X and appends a constant column with the energy of all the others together. Also returns what was
+    /// subtracted from [X, 0]. Labels cannot be centred, so their intercept is fitted as one more coefficient.
     pub fn with_constant_column(self) -> Result<(Operator, Vec<f64>)> {
         let ((count, features), rows) = (self.shape(), self.weighted(None)?);
         let mut centre: Vec<f64> = self.means(&rows).iter().map(|mean| mean.re).collect();
@@ -144,14 +144,14 @@ impl<'a> Samples<'a> {
         }
     }
 
-    /// Few samples in a fixed order, with copies joined into one of their total weight. Where the coefficients can fit
-    /// every sample, a copy would pass for proof that there is no noise.
+    /// If at most N + 1 samples are distinct, merges duplicates, summing their weights, and sorts the result. The
+    /// coefficients can then fit every sample, so a duplicate would look like proof that there is no noise.
     fn merged(self, y: Columns<'_>, rows: Vec<Row>) -> Vec<Row> {
         let mut distinct: BTreeMap<Vec<u64>, Row> = BTreeMap::new();
         for &(row, weight) in &rows {
             let values =
                 self.row(row).into_iter().chain((0..y.count).map(|target| y.values.at(row * y.count + target)));
-            // In the order of their lowest bits, which is as good as a shuffle.
+            // The key sorts by the lowest bits first, which acts as a fixed shuffle.
             let key =
                 values.map(|value| (value.re.to_bits() ^ value.im.to_bits().rotate_left(17)).swap_bytes()).collect();
             distinct.entry(key).or_insert((row, 0.0)).1 += weight;
@@ -180,8 +180,8 @@ pub(super) fn whiten(x: Samples<'_>, y: Columns<'_>, rows: Vec<Row>, has_interce
     let (mut varies, first) = (false, if has_intercept { x.row(rows[0].0) } else { vec![Complex64::ZERO; features] });
     rows.iter().for_each(|row| x.visit_row(row.0, |at, value| varies |= value != first[at]));
     ensure!(varies || centre != first, "every column but the response is constant");
-    // Centring empties the direction of the weights' roots. A Householder reflection turns that into the first row,
-    // which is left out, and amounts to a further shift of every other row.
+    // Centred data are zero along the vector of √weights. A Householder reflection takes that direction to the first
+    // row, which is dropped. For every other row the reflection is just a further shift.
     let (mut shift, mut target_shift) = (centre.clone(), target_means.clone());
     if has_intercept && is_dense {
         let total: f64 = rows.iter().map(|row| row.1).sum();
