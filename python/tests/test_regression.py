@@ -196,3 +196,15 @@ def test_several_targets_are_each_fitted_as_if_alone_and_keep_their_names(sparse
     assert list(together.feature_names_in_) == list(X)
     assert together.summary().loc[("height", "marker 3"), "coef"] == together.coef_[0, 3]
     assert list(alone.summary().index) == list(X)
+
+
+def test_a_stated_noise_that_is_too_small_is_kept_with_a_warning():
+    from sklearn.exceptions import ConvergenceWarning
+
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((100, 30)).cumsum(axis=1)
+    y = 2 * X[:, 10] - X[:, 20] + rng.standard_normal(100) + 5
+    with pytest.warns(ConvergenceWarning, match="stated noise"):
+        model = MAMPRegressor(noise_variance=0.5).fit(X, y)
+    assert model.noise_variance_ == 0.5
+    assert np.flatnonzero(model.inclusion_probability_ > 0.5).tolist() == [10, 20]

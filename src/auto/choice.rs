@@ -140,7 +140,7 @@ impl Choice {
             && may_run_on_host(Algorithm::Ep, problem, options, parts)
             && prices.ep_iteration <= MOST_FOR_EP;
         let may_sample_later = alike.is_some() && first == passing;
-        let samples_if_vague = is_quick && problem.kind.has_gaussian_noise() && first == passing;
+        let samples_if_vague = is_quick && problem.kind.has_gaussian_noise();
         Ok(Self { first, reason, passing, prices, affords_svd, affords_ep, may_sample_later, samples_if_vague })
     }
 
