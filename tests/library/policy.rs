@@ -1,17 +1,18 @@
 //! What `auto` and the messages promise, whichever steps a solve goes through.
 
 use mamp::{
-    Algorithm, Array, Basis, CallbackError, Denoiser, Likelihood, Operator, Prior, Solver, Status, Transform, Watch,
+    Algorithm, Array, Basis, Boundary, CallbackError, Denoiser, Likelihood, Operator, Prior, Solver, Status, Transform,
+    Watch,
 };
 use rand::seq::SliceRandom;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use std::f64::consts::{PI, TAU};
+use rand_distr::StandardNormal;
+use std::f64::consts::PI;
 use std::sync::{Arc, Mutex};
 
 fn normals(random: &mut ChaCha8Rng, count: usize) -> Vec<f64> {
-    let mut draw = || (-2.0 * (1.0 - random.random::<f64>()).ln()).sqrt() * (TAU * random.random::<f64>()).cos();
-    (0..count).map(|_| draw()).collect()
+    (0..count).map(|_| random.sample(StandardNormal)).collect()
 }
 
 fn reals(array: &Array) -> Vec<f64> {
@@ -45,6 +46,7 @@ fn mentions(warnings: &[String], text: &str) -> bool {
 fn the_linear_estimate_has_its_error_in_the_trace() {
     let random = &mut ChaCha8Rng::seed_from_u64(1);
     let (a, x) = (Operator::dense((200, 400), gaussian_matrix(random, (200, 400))).unwrap(), normals(random, 400));
+    let x: Vec<f64> = x.iter().map(|value| 3.0 * value).collect();
     let (y, truth) = (noisy(&a, &x, 0.01, random).into(), x.clone().into());
     let mut solver = Solver::builder(a).prior("bpsk".parse().unwrap()).noise_variance(1e-4).build().unwrap();
     let solution = solver.solve_with(&y, Watch::default().truth(&truth)).unwrap();
@@ -56,18 +58,18 @@ fn the_linear_estimate_has_its_error_in_the_trace() {
     approx::assert_relative_eq!(report.mse.unwrap(), mse, max_relative = 1e-9);
 }
 
-/// Under a mask no column is calibrated, so each meets the linear estimate. Only the second doubts the stated noise.
+/// Under a blur no column is calibrated, so each meets the linear estimate. Only the second doubts the stated noise.
 #[test]
 fn a_column_gives_in_a_batch_what_it_gives_alone() {
     let random = &mut ChaCha8Rng::seed_from_u64(2);
-    let a = some_rows(random, 1024, 600);
+    let a =
+        Operator::convolution(&Array::new([3, 3], vec![1.0 / 9.0; 9]).unwrap(), &[32, 32], Boundary::Periodic).unwrap();
     let steps: Vec<f64> = (0..1024).map(|at| f64::from(at / 32 % 7 < 3 && at % 32 > 10)).collect();
-    let rough: Vec<f64> = normals(random, 1024).iter().map(|value| 30.0 * value).collect();
-    let columns = [noisy(&a, &steps, 0.05, random), noisy(&a, &rough, 0.05, random)];
+    let columns = [0.05, 3.0].map(|deviation| noisy(&a, &steps, deviation, random));
     let prior = Prior::bernoulli_gaussian(0.1, 2.0).unwrap();
     let mut solver =
         Solver::builder(a).basis(Basis::Haar, (32, 32)).prior(prior).noise_variance(0.0025).build().unwrap();
-    let both = Array::new([600, 2], (0..1200).map(|at| columns[at % 2][at / 2]).collect::<Vec<_>>()).unwrap();
+    let both = Array::new([1024, 2], (0..2048).map(|at| columns[at % 2][at / 2]).collect::<Vec<_>>()).unwrap();
     let batch = solver.solve(&both).unwrap();
     assert_eq!(batch.columns[1].status, Status::Unreliable);
     assert!(batch.columns[0].status == Status::Converged && !batch.columns[0].calibrated);
@@ -173,12 +175,12 @@ fn outliers_are_not_suspected_in_clean_tones_or_an_unfinished_run() {
 #[test]
 fn a_warning_about_a_stored_matrix_names_no_mask() {
     let random = &mut ChaCha8Rng::seed_from_u64(5);
-    let entries = gaussian_matrix(random, (600, 1000))
-        .iter()
-        .map(|a| a * f64::from(random.random::<f64>() < 0.003))
-        .collect::<Vec<_>>();
+    // Groups of 60 samples, each with 100 columns of its own.
+    let in_group = |(at, entry): (usize, f64)| entry * f64::from(at / 1000 / 60 == at % 1000 / 100);
+    let entries: Vec<f64> = normals(random, 600_000).into_iter().enumerate().map(in_group).collect();
     let a = Operator::dense((600, 1000), entries).unwrap();
-    let y = noisy(&a, &sparse_signal(random, 1000, 0.05), 1e-3, random).into();
+    let x: Vec<f64> = (0..1000).map(|at| f64::from(at < 100 && at % 8 == 0)).collect();
+    let y = noisy(&a, &x, 1e-3, random).into();
     let warnings = Solver::builder(a).algorithm(Algorithm::Vamp).build().unwrap().solve(&y).unwrap().report.warnings;
     assert!(mentions(&warnings, "does not mix") && !mentions(&warnings, "mask"), "{warnings:?}");
 }

@@ -2,7 +2,7 @@
 
 use crate::support::entries;
 use approx::assert_relative_eq;
-use mamp::{Array, Operator, Regression, Solver, SparseMatrix, Transform};
+use mamp::{Algorithm, Array, Operator, Precision, Regression, Solver, SparseMatrix, Transform};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;
@@ -37,7 +37,8 @@ fn a_weighted_fit_meets_the_normal_equations_of_ridge_regression() {
         let solver = Solver::builder(matrix.clone())
             .prior("gaussian:mean=0,variance=0.05".parse().unwrap())
             .noise_variance(0.25);
-        let regression = Regression::new(solver.precision(mamp::Precision::F64)).weights(weights.clone());
+        let regression =
+            Regression::new(solver.algorithm(Algorithm::Vamp).precision(Precision::F64)).weights(weights.clone());
         let fit = regression.intercept(has_intercept).fit(&y.clone().into()).unwrap();
         let fitted = &fit.predict(&matrix).unwrap().0[0];
         let pull = |row: usize| weights[row] * (y[row] - fitted[row]) / 0.25;
@@ -66,7 +67,8 @@ fn a_classifier_finds_the_probit_that_drew_its_labels() {
     let ((x, _, y), (new_x, clean, _)) = (samples(1, 1500, 1.0), samples(2, 300, 1.0));
     let labels = |side: f64| y.iter().map(move |y| f64::from(side * y > 0.0));
     let one = Regression::new(Solver::builder(dense(&x))).classify(&labels(1.0).collect::<Vec<_>>().into()).unwrap();
-    assert!((one.coefficients[0][0] - 2.0).abs() < 0.3 && (one.intercepts[0] + 2.0).abs() < 0.7, "{one:?}");
+    let (first, at_mean) = (one.coefficients[0][0], one.intercepts[0] + 3.0 * one.coefficients[0].iter().sum::<f64>());
+    assert!((first - 2.0).abs() < 0.3 && (at_mean - 1.0).abs() < 0.2, "{first}, {at_mean}");
     let chances = &one.probabilities(&dense(&new_x)).unwrap()[0];
     let gap = |(z, chance): (&f64, &f64)| (0.5 * libm::erfc(-z / 2f64.sqrt()) - chance).abs();
     assert!(clean.iter().zip(chances).map(gap).sum::<f64>() / 300.0 < 0.02);
