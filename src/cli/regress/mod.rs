@@ -69,8 +69,10 @@ impl Regress {
         let mut solver = Solver::builder(design.matrix()?.try_into()?).algorithm(self.algorithm).seed(self.seed);
         (solver.problem.prior, solver.problem.noise_variance) =
             (self.prior.clone().unwrap_or_default(), self.noise_variance);
-        let regression =
-            Regression::new(self.method.apply(solver)).weights(design.weights.clone()).intercept(!self.no_intercept);
+        // A fault in the flags is not the table's.
+        let solver = self.method.apply(solver);
+        solver.clone().build()?;
+        let regression = Regression::new(solver).weights(design.weights.clone()).intercept(!self.no_intercept);
         let fit = regression.fit_with(&design.y()?, Watch::default().observer(terminal::observer()));
         let Fit { mut solution, intercepts, .. } = fit.map_err(in_table())?;
         solution.report.notes.splice(0..0, design.notes.iter().cloned());
