@@ -109,7 +109,7 @@ class Report(Versioned):
             f"{self.status} after {self.iterations} iterations of {self.algorithm} ({self.backend}, {self.precision})",
             f"MSE: predicted {decibels(self.predicted_mse)}{caveat}{measured}",
             f"noise variance: {self.noise_variance:.3g}",
-            *([] if self.likelihood.name == "gaussian" else [f"likelihood: {self.likelihood._inner.rounded()}"]),
+            *([] if self.likelihood == Likelihood() else [f"likelihood: {self.likelihood._inner.rounded()}"]),
             f"prior: {prior if len(self.priors) == 1 else f'{self.prior.name} in {len(self.priors)} sub-bands'}",
             *(f"warning: {warning}" for warning in self.warnings),
         ]

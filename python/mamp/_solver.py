@@ -85,7 +85,7 @@ class Solver(Versioned):
         prior = as_prior(prior)
         if "shape" in checked and "basis" in checked:
             checked["shape"] = _inputs.image_shape(checked["shape"])
-        elif "shape" in checked and prior.name not in ("image", "denoiser"):
+        elif "shape" in checked and not prior._inner.is_filter:
             raise ValueError("shape is that of x in a basis, so it needs basis too, or the prior image or a denoiser")
         operator = Operator(A)
         if "basis" in checked and len(operator.signal_shape) == 2:
@@ -132,10 +132,7 @@ class Solver(Versioned):
 
     def _report(self, fields: dict[str, Any]) -> dict[str, Any]:
         return fields | {
-            "priors": tuple(
-                self._prior if prior.name in ("custom", "denoiser") else Prior._wrap(prior)
-                for prior in fields["priors"]
-            ),
+            "priors": tuple(self._prior if prior.calls_back else Prior._wrap(prior) for prior in fields["priors"]),
             "likelihood": _parsed_likelihood(fields["likelihood"]),
             "warnings": tuple(fields["warnings"]),
             "notes": tuple(fields["notes"]),

@@ -39,6 +39,16 @@ impl Prior {
         self.0.name()
     }
 
+    #[getter]
+    fn is_filter(&self) -> bool {
+        self.0.is_filter()
+    }
+
+    #[getter]
+    fn calls_back(&self) -> bool {
+        self.0.calls_back()
+    }
+
     fn parameters(&self) -> Vec<(&'static str, Vec<Complex64>)> {
         self.0.parameters()
     }

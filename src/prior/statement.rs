@@ -98,6 +98,18 @@ impl Prior {
         self.profile().name
     }
 
+    /// Whether it denoises whole signals, and so needs the shape of x.
+    #[doc(hidden)]
+    pub fn is_filter(&self) -> bool {
+        self.profile().is_filter
+    }
+
+    /// Whether it runs the caller's code, so that its text does not describe it.
+    #[doc(hidden)]
+    pub fn calls_back(&self) -> bool {
+        self.profile().calls_back
+    }
+
     /// The numeric parameters that are set, by key. A parameter that is not a list has one item.
     pub fn parameters(&self) -> Vec<(&'static str, Vec<Complex64>)> {
         let widen = |list: &Option<Vec<f64>>| list.as_ref().map(|list| list.iter().map(Complex64::from).collect());
