@@ -62,6 +62,26 @@ fn predictive_variances_match_the_errors_on_new_samples() {
     assert_relative_eq!(ratios.sum::<f64>() / 8.0, 1.0, epsilon = 0.2);
 }
 
+fn cdf(z: f64) -> f64 {
+    0.5 * libm::erfc(-z / 2f64.sqrt())
+}
+
+/// The probit of maximum likelihood for the signs of y, by gradient ascent, at the new samples.
+fn most_likely_chances(x: &[f64], y: &[f64], new_x: &[f64]) -> Vec<f64> {
+    let centred = |row: &[f64]| row.iter().map(|value| value - 3.0).chain([1.0]).collect::<Vec<_>>();
+    let score = |row: &[f64], fit: &[f64]| centred(row).iter().zip(fit).map(|(a, b)| a * b).sum::<f64>();
+    let mut fit = [0.0; FEATURES + 1];
+    for _ in 0..500 {
+        let before = fit;
+        for (row, y) in x.chunks(FEATURES).zip(y) {
+            let margin = y.signum() * score(row, &before);
+            let slope = y.signum() * (-0.5 * margin * margin).exp() / (std::f64::consts::TAU.sqrt() * cdf(margin));
+            fit.iter_mut().zip(centred(row)).for_each(|(b, a)| *b += slope * a * FEATURES as f64 / x.len() as f64);
+        }
+    }
+    new_x.chunks(FEATURES).map(|row| cdf(score(row, &fit))).collect()
+}
+
 #[test]
 fn a_classifier_finds_the_probit_that_drew_its_labels() {
     let ((x, _, y), (new_x, clean, _)) = (samples(1, 1500, 1.0), samples(2, 300, 1.0));
@@ -70,8 +90,10 @@ fn a_classifier_finds_the_probit_that_drew_its_labels() {
     let (first, at_mean) = (one.coefficients[0][0], one.intercepts[0] + 3.0 * one.coefficients[0].iter().sum::<f64>());
     assert!((first - 2.0).abs() < 0.3 && (at_mean - 1.0).abs() < 0.2, "{first}, {at_mean}");
     let chances = &one.probabilities(&dense(&new_x)).unwrap()[0];
-    let gap = |(z, chance): (&f64, &f64)| (0.5 * libm::erfc(-z / 2f64.sqrt()) - chance).abs();
-    assert!(clean.iter().zip(chances).map(gap).sum::<f64>() / 300.0 < 0.02);
+    let gap =
+        |chances: &[f64]| clean.iter().zip(chances).map(|(z, chance)| (cdf(*z) - chance).abs()).sum::<f64>() / 300.0;
+    let (own, plain) = (gap(chances), gap(&most_likely_chances(&x, &y, &new_x)));
+    assert!(own < plain && plain < 0.05, "{own} against {plain}");
 
     let both: Vec<f64> = labels(1.0).zip(labels(-1.0)).flat_map(<[f64; 2]>::from).collect();
     let two = Regression::new(Solver::builder(dense(&x))).classify(&Array::new([1500, 2], both).unwrap()).unwrap();
