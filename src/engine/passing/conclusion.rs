@@ -1,8 +1,8 @@
 //! Turns a column's best iterate into its answer, in the caller's units.
 
-use super::best_iterate::BestIterate;
 use super::inclusion;
 use super::likelihood_fit::LikelihoodFit;
+use super::outcome::Outcome;
 use super::run::Run;
 use crate::columns::{Columns, entry, planar};
 use crate::diagnosis::case::Case;
@@ -39,7 +39,7 @@ pub(super) struct Estimate {
 }
 
 impl Estimate {
-    pub fn new(run: &Run<'_>, outcome: &BestIterate) -> Result<Self> {
+    pub fn new(run: &Run<'_>, outcome: &Outcome) -> Result<Self> {
         if run.problem.kind.is_filter() {
             return Ok(Self::of_filter(outcome));
         }
@@ -59,7 +59,7 @@ impl Estimate {
     }
 
     /// The output of a whole-signal denoiser. All entries share one variance: that of x, if no iteration finished.
-    fn of_filter(outcome: &BestIterate) -> Self {
+    fn of_filter(outcome: &Outcome) -> Self {
         let (means, moments) = (outcome.r.clone(), outcome.state.posterior);
         let posterior_variance = if outcome.trace.is_empty() { 1.0 } else { moments.variance };
         let (reals, divergence) = (means.len() as f64, moments.divergence);
@@ -93,7 +93,7 @@ fn places<'a>(run: &Run<'a>) -> impl ExactSizeIterator<Item = Option<usize>> + C
     (0..run.problem.operator.shape().1).map(move |at| kept.map_or(Some(at), |kept| kept.binary_search(&at).ok()))
 }
 
-fn verdict(run: &Run<'_>, side: &RightHandSide, outcome: &BestIterate, evidence: &Evidence) -> Verdict {
+fn verdict(run: &Run<'_>, side: &RightHandSide, outcome: &Outcome, evidence: &Evidence) -> Verdict {
     let algorithm = run.strategy.record();
     judge(&Case {
         evidence,
@@ -123,7 +123,7 @@ fn verdict(run: &Run<'_>, side: &RightHandSide, outcome: &BestIterate, evidence:
 pub(super) fn answer(
     run: &Run<'_>,
     side: &RightHandSide,
-    outcome: BestIterate,
+    outcome: Outcome,
     posterior: Estimate,
     backend: Backend,
     truth: Option<Truth<'_>>,
@@ -151,7 +151,7 @@ pub(super) fn answer(
     }
     let inclusion_probability = inclusion::probabilities(run, &outcome, &priors[0], units)
         .map(|(seen, unseen)| places(run).map(|place| place.map_or(unseen, |at| seen[at])).collect());
-    let BestIterate { state, mut trace, products, r, refined, .. } = outcome;
+    let Outcome { state, mut trace, products, r, refined, .. } = outcome;
     drop(r);
 
     // The posterior variance leaves out rounding and the verdict's least error, so raise it to cover both.

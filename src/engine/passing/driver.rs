@@ -1,6 +1,6 @@
 //! The iteration loop of every message-passing algorithm: step, record, keep the best iterate, tell the observer.
 
-use super::best_iterate::{BestIterate, Iterate};
+use super::outcome::{Iterate, Outcome};
 use super::run::Run;
 use super::scoring::Scored;
 use crate::algorithm::batch::{Batch, Common};
@@ -70,7 +70,7 @@ pub(super) fn iterate(
     sides: &mut [RightHandSide],
     truths: Vec<f64>,
     watcher: &mut Watcher<'_>,
-) -> Result<(Vec<BestIterate>, GpuTraffic)> {
+) -> Result<(Vec<Outcome>, GpuTraffic)> {
     let Workspace { allocation, common, mut best, filter, truth, observing, band_entries, mut iteration } = workspace;
     let lasting = lasting_vectors(best);
     backend.allocate(allocation, sides.len())?;
@@ -88,11 +88,8 @@ pub(super) fn iterate(
     let readings: Vec<&Readings> = sides.iter().filter_map(|side| side.readings.as_ref()).collect();
     let mut observing = observing.map(|vectors| Observing::new(vectors, backend, &readings, run.damping_share()));
 
-    let mut outcomes: Vec<BestIterate> = sides
-        .iter()
-        .zip(tasks)
-        .map(|(side, task)| BestIterate::new(run, side, band_entries.len(), task.limit))
-        .collect();
+    let mut outcomes: Vec<Outcome> =
+        sides.iter().zip(tasks).map(|(side, task)| Outcome::new(run, side, band_entries.len(), task.limit)).collect();
     let columns = outcomes.iter().map(|outcome| outcome.state.clone()).collect();
     let models = outcomes.iter().flat_map(|outcome| outcome.models.clone()).collect();
     let traffic_before = backend.traffic();
@@ -154,13 +151,7 @@ pub(super) fn iterate(
     Ok((outcomes, traffic))
 }
 
-fn progress(
-    run: &Run<'_>,
-    outcomes: &[BestIterate],
-    attempt: usize,
-    finished_columns: usize,
-    columns: usize,
-) -> Progress {
+fn progress(run: &Run<'_>, outcomes: &[Outcome], attempt: usize, finished_columns: usize, columns: usize) -> Progress {
     let latest = || outcomes.iter().filter_map(|outcome| outcome.trace.last());
     Progress {
         algorithm: run.strategy.algorithm,
@@ -173,8 +164,8 @@ fn progress(
     }
 }
 
-/// Gives each `BestIterate` its column of `best`, unless it has an r from the host. The first column is not copied.
-fn hand_out(mut best: Vec<f64>, outcomes: &mut [BestIterate]) {
+/// Gives each `Outcome` its column of `best`, unless it has an r from the host. The first column is not copied.
+fn hand_out(mut best: Vec<f64>, outcomes: &mut [Outcome]) {
     let reals = best.len() / outcomes.len();
     for (at, outcome) in outcomes.iter_mut().enumerate().rev() {
         let r = if at == 0 { std::mem::take(&mut best) } else { best.split_off(at * reals) };

@@ -1,6 +1,6 @@
 //! After message passing, the probability that each entry of x is neither zero nor negligible.
 
-use super::best_iterate::BestIterate;
+use super::outcome::Outcome;
 use super::run::Run;
 use crate::prior::Prior;
 use crate::prior::mixture::Component;
@@ -12,12 +12,7 @@ const IDLE: f64 = 0.01;
 
 /// The probability for each of the solver's entries, and that for an entry whose column is empty. It costs a further
 /// pass over x, so it is `None` unless A is a stored matrix, with no basis, under an entrywise prior.
-pub(super) fn probabilities(
-    run: &Run<'_>,
-    outcome: &BestIterate,
-    prior: &Prior,
-    units: Units,
-) -> Option<(Vec<f64>, f64)> {
+pub(super) fn probabilities(run: &Run<'_>, outcome: &Outcome, prior: &Prior, units: Units) -> Option<(Vec<f64>, f64)> {
     let (profile, model, signal) = (prior.profile(), &outcome.models[0], run.system.signal());
     let has_columns = run.problem.operator.product.stored_matrix().is_some() && run.problem.basis.is_none();
     if !has_columns || !profile.is_entrywise || profile.constellation.is_some() {

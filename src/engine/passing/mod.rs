@@ -1,11 +1,11 @@
 //! Message passing: prepares the right-hand sides, iterates them in batches, and answers each.
 
 mod advice;
-mod best_iterate;
 mod conclusion;
 mod driver;
 mod inclusion;
 mod likelihood_fit;
+mod outcome;
 mod refine;
 mod run;
 mod scoring;
@@ -23,9 +23,9 @@ use crate::options::Backend;
 use crate::prepare::measured::Measuring;
 use crate::prepare::plan::{Device, Prepared, Request};
 use crate::prepare::right_hand_side::{RightHandSide, Statement};
-use best_iterate::BestIterate;
 use conclusion::{Estimate, scaled_truth};
 use driver::Workspace;
+use outcome::Outcome;
 use rayon::prelude::*;
 use refine::refine;
 use run::Run;
@@ -110,7 +110,7 @@ pub(super) fn attempt(
         if device == Device::Gpu {
             instance.context.traffic.get_or_insert_default().add(traffic);
         }
-        let conclude = |(outcome, side): (&mut BestIterate, &RightHandSide)| {
+        let conclude = |(outcome, side): (&mut Outcome, &RightHandSide)| {
             outcome.refined = refine(&run, &side.y, outcome)?;
             Estimate::new(&run, outcome)
         };

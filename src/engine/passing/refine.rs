@@ -4,7 +4,7 @@
 //! similar columns, and sure of it. So the entries that are in use and those that could stand in for them are
 //! solved again by expectation propagation, with the rest held where they are.
 
-use super::best_iterate::BestIterate;
+use super::outcome::Outcome;
 use super::run::Run;
 use crate::algorithm::column::Column;
 use crate::algorithm::ep::Propagation;
@@ -25,7 +25,7 @@ const MOST_GROWTH: f64 = 5.0;
 const MOST_ITERATIONS: usize = 60;
 
 /// Refines a settled or stalled iterate if the columns of A are alike. Returns how many entries were solved again.
-pub(super) fn refine(run: &Run<'_>, y: &[f64], outcome: &mut BestIterate) -> Result<usize> {
+pub(super) fn refine(run: &Run<'_>, y: &[f64], outcome: &mut Outcome) -> Result<usize> {
     let applies = run.system.is_coherent && !run.strategy.record().runs_on_host() && outcome.ending.is_at_rest();
     // A custom prior must be called with all N entries in order, so it cannot be run on a subset.
     let Some(matrix) = run.matrix.filter(|_| applies && run.problem.kind.is_entrywise()) else { return Ok(0) };

@@ -17,7 +17,7 @@ const RESERVED_ITERATIONS: usize = 4096;
 const CERTAIN: f64 = 1e-60;
 const UNINFORMATIVE: f64 = 1e8;
 
-pub(super) struct BestIterate {
+pub(super) struct Outcome {
     /// The denoiser's input, and its variance: shared, or one per real number. A whole-signal denoiser stores x̂ here.
     pub r: Vec<f64>,
     pub r_variances: Vec<f64>,
@@ -55,7 +55,7 @@ pub(super) struct Decision {
     pub is_last: bool,
 }
 
-impl BestIterate {
+impl Outcome {
     /// The state before any iteration: r carries no information, so the estimate is the prior's mean.
     pub fn new(run: &Run<'_>, side: &RightHandSide, bands: usize, limit: Limit) -> Self {
         let prediction_error = run.filter().filter(|_| side.noise.is_learned).and_then(|it| it.prediction_error());
