@@ -1,4 +1,4 @@
-# This workflow has been linted with actionlint, but it has never run.
+# This workflow has never run.
 name: CI
 
 on:
