@@ -271,8 +271,10 @@ def _solver(model: Any, X: Any, noise_variance: float | None) -> Solver:
 
 
 def _warned(result: Result, is_prior_dropped: bool = False) -> Result:
-    if result.status != "converged" or is_prior_dropped:
+    if result.status != "converged":
         warnings.warn(f"{result.status}: {'; '.join(result.warnings)}", ConvergenceWarning, stacklevel=3)
+    elif is_prior_dropped:
+        warnings.warn("; ".join(result.warnings), ConvergenceWarning, stacklevel=3)
     return result
 
 

@@ -46,3 +46,15 @@ def test_raw_columns_do_about_as_well_as_logistic_regression_on_scaled_ones(load
 def test_constant_columns_give_the_share_of_each_class():
     X, y = np.ones((200, 2)), np.arange(200) % 4 == 0
     assert_allclose(MAMPClassifier().fit(X, y).predict_proba(X[:1]), [[0.75, 0.25]], atol=0.02)
+
+
+def test_a_prior_that_fails_gives_way_to_a_gaussian_one():
+    from sklearn.exceptions import ConvergenceWarning
+
+    rng = np.random.default_rng(3)
+    X = rng.standard_normal((60, 300)).cumsum(axis=1)
+    y = X[:, :40:4].sum(axis=1) + rng.standard_normal(60) > 0
+    with pytest.warns(ConvergenceWarning, match="^unreliable, so a Gaussian prior was used instead$"):
+        model = MAMPClassifier("bernoulli-gaussian").fit(X, y)
+    gaussian = MAMPClassifier("gaussian:mean=0").fit(X, y)
+    np.testing.assert_allclose(model.predict_proba(X), gaussian.predict_proba(X), atol=1e-6)

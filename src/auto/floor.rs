@@ -94,6 +94,7 @@ pub(super) fn apply_to_classes(instance: &mut Instance<'_, '_>, choice: &Choice,
     {
         let best = &mut columns[task.column].best;
         if is_better(&gaussian, best, Proof::ConvergedAbove(0.0)) {
+            best.report.verdict.warnings.clear();
             gaussian.report.verdict.stand_in_for(
                 &best.report.verdict,
                 Warning::GaussianForClasses(best.status()),
