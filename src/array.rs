@@ -48,6 +48,11 @@ impl Values {
         if complex { Self::C64(values.collect()) } else { Self::F64(values.map(|value| value.re).collect()) }
     }
 
+    /// Real if every imaginary part is zero.
+    pub(crate) fn narrowest(values: impl Iterator<Item = Complex64> + Clone) -> Self {
+        Self::collect(values.clone().any(|value| value.im != 0.0), values)
+    }
+
     pub(crate) fn at(&self, index: usize) -> Complex64 {
         match self {
             Self::F32(values) => f64::from(values[index]).into(),

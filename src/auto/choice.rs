@@ -111,8 +111,9 @@ impl Choice {
     pub fn new(instance: &mut Instance<'_, '_>) -> Result<Self> {
         let (problem, options, parts, clock) =
             (instance.problem, instance.options, instance.plan.parts, Instant::now());
+        let may_sample = may_sample(problem, options, parts);
         // Sample only if columns are alike: otherwise message passing is far better near a phase transition.
-        let alike = if may_sample(problem, options, parts) { instance.plan.alike_columns(problem)? } else { None };
+        let alike = if may_sample { instance.plan.alike_columns(problem)? } else { None };
         instance.context.setup_seconds += clock.elapsed().as_secs_f64();
         let (system, may_decompose) = (instance.plan.system(), may_decompose(problem, options));
         let prices = Prices::new(problem, options, system);
@@ -126,8 +127,7 @@ impl Choice {
         };
         // With nothing to learn, message passing goes first: it is faster, and its checks then catch failures best.
         let has_unknowns = problem.kind.learns_prior || !problem.kind.is_noise_stated;
-        let (is_quick, (rows, columns)) =
-            (is_small_regression(problem) && may_sample(problem, options, parts), problem.operator.shape());
+        let (is_quick, (rows, columns)) = (may_sample && is_small_regression(problem), problem.operator.shape());
         let has_few_labels =
             is_quick && problem.kind.noise == NoiseKind::Sign && columns <= SMALL && rows <= FEW_LABELS;
         let (first, reason) = match alike {

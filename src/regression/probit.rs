@@ -44,9 +44,10 @@ pub(super) fn uncertainty(design: &Operator, signs: &[f64], second_moments: &[f6
         margins.iter().map(|margin| log_cdf((SHARPNESS_DEVIATION * step).exp() * margin)).sum::<f64>()
             - 0.5 * step * step
     };
-    let peak = steps().map(log_posterior).fold(f64::MIN, f64::max);
-    let weight = |step: f64| (log_posterior(step) - peak).exp();
-    let mean = steps().map(|step| step * weight(step)).sum::<f64>() / steps().map(weight).sum::<f64>();
+    let logarithms: Vec<f64> = steps().map(log_posterior).collect();
+    let peak = logarithms.iter().copied().fold(f64::MIN, f64::max);
+    let weights = || logarithms.iter().map(|logarithm| (logarithm - peak).exp());
+    let mean = steps().zip(weights()).map(|(step, weight)| step * weight).sum::<f64>() / weights().sum::<f64>();
     Ok((root, (SHARPNESS_DEVIATION * mean).exp()))
 }
 

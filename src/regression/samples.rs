@@ -165,7 +165,7 @@ impl<'a> Samples<'a> {
 
 fn sparse(shape: (usize, usize), entries: Vec<(usize, usize, Complex64)>) -> Result<Operator> {
     let (rows, columns): (Vec<_>, Vec<_>) = entries.iter().map(|entry| (entry.0, entry.1)).collect();
-    let values = Values::collect(entries.iter().any(|entry| entry.2.im != 0.0), entries.iter().map(|entry| entry.2));
+    let values = Values::narrowest(entries.iter().map(|entry| entry.2));
     Operator::sparse(SparseMatrix::from_triplets(shape, &rows, &columns, values)?)
 }
 

@@ -84,14 +84,10 @@ impl Design {
     pub fn matrix(&self) -> Result<Array> {
         let rows = self.response.values.len();
         let entries = (0..rows).flat_map(|row| self.predictors.iter().map(move |predictor| predictor.values[row]));
-        Array::new([rows, self.predictors.len()], narrowest(entries))
+        Array::new([rows, self.predictors.len()], Values::narrowest(entries))
     }
 
     pub fn y(&self) -> Result<Array> {
-        Array::new([self.response.values.len()], narrowest(self.response.values.iter().copied()))
+        Array::new([self.response.values.len()], Values::narrowest(self.response.values.iter().copied()))
     }
-}
-
-fn narrowest(values: impl Iterator<Item = Complex64> + Clone) -> Values {
-    Values::collect(values.clone().any(|value| value.im != 0.0), values)
 }
