@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -26,6 +26,8 @@ class Prediction(Versioned):
     """The MSE of every stable fixed point, `mse` first. If there are more, the Bayes-optimal error may be lower."""
     trajectory: NDArray[np.float64] | None
     """The MSE after each iteration, if an algorithm was named."""
+    products_without_svd: int | None = field(default=None, kw_only=True)
+    """About how many products with A or Aᴴ "momentum-mamp" takes, with the spectrum's. None under a likelihood."""
 
 
 def predict(
@@ -67,7 +69,7 @@ def predict(
     if is_complex is None:
         is_complex = operator is not None and operator.dtype.kind == "c"
     spectrum = _inputs.real_vector(eigenvalues, "eigenvalues")
-    points, errors = _native.predict(
+    points, errors, products = _native.predict(
         spectrum.tolist(),
         (spectrum.size if operator is None else operator.shape[0], _inputs.count(n, "n", 1)),
         (native_prior, as_likelihood(likelihood)._inner),
@@ -76,4 +78,5 @@ def predict(
         wanted,
     )
     mse, ber = points[0]
-    return Prediction(mse, ber, tuple(point[0] for point in points), None if errors is None else np.array(errors))
+    trajectory = None if errors is None else np.array(errors)
+    return Prediction(mse, ber, tuple(point[0] for point in points), trajectory, products_without_svd=products)

@@ -25,7 +25,7 @@ class UnreliableWarning(UserWarning):
 
 @dataclass(frozen=True)
 class Progress(Versioned):
-    """What a callback is told after each iteration."""
+    """What a callback is told after each iteration, and now and then within a long one."""
 
     algorithm: str
     iteration: int
@@ -36,6 +36,10 @@ class Progress(Versioned):
     columns: int
     attempt: int = field(default=1, kw_only=True)
     """Counted from 1. "auto" makes further attempts when one fails, or to check one."""
+    products: int = field(default=0, kw_only=True)
+    """Products with A or Aᴴ in this attempt so far, for the column that has taken the most, without the spectrum's."""
+    expected_products: int | None = field(default=None, kw_only=True)
+    """Where they are expected to end, in a run that takes many linear steps for each denoising."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -81,5 +81,7 @@ pub fn progress<'py>(py: Python<'py>, progress: &Progress) -> PyResult<Bound<'py
         predicted_mse: progress.predicted_mse,
         finished_columns: progress.finished_columns,
         columns: progress.columns,
+        products: progress.products,
+        expected_products: progress.expected_products,
     )
 }

@@ -7,8 +7,8 @@ use crate::worker::interruptibly;
 use mamp::StateEvolution;
 use pyo3::prelude::*;
 
-/// The MSE and BER of each fixed point, and the MSE after each iteration.
-type Prediction = (Vec<(f64, Option<f64>)>, Option<Vec<f64>>);
+/// The MSE and BER of each fixed point, the MSE after each iteration, and the products without an SVD.
+type Prediction = (Vec<(f64, Option<f64>)>, Option<Vec<f64>>, Option<usize>);
 
 /// `trajectory` is an algorithm's name and its most iterations.
 #[pyfunction]
@@ -27,6 +27,6 @@ pub fn predict(
         let theory = StateEvolution::new(&eigenvalues, n, &prior, noise_variance, is_complex)?
             .with_likelihood(&likelihood, m)?;
         let errors = trajectory.map(|(algorithm, most)| theory.trajectory(algorithm, most)).transpose()?;
-        Ok((theory.fixed_points().iter().map(|point| (point.mse, point.ber)).collect(), errors))
+        Ok((theory.fixed_points().iter().map(|point| (point.mse, point.ber)).collect(), errors, theory.products()))
     })
 }

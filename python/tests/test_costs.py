@@ -56,3 +56,53 @@ def test_momentum_mamp_waits_for_the_gpu_once_an_iteration():
         return result.gpu["readbacks"]
 
     assert readbacks(30) - readbacks(10) == 20
+
+
+def rotated(kappa, shape, seed):
+    """A dense matrix with geometric singular values, and a half-dense signal at 80 dB."""
+    rng, (m, n) = np.random.default_rng(seed), shape
+    left, right = (np.linalg.qr(rng.standard_normal((size, m)))[0] for size in shape)
+    A = left * geometric(kappa, m) @ right.T
+    A *= np.sqrt(n) / np.linalg.norm(A)
+    x = rng.standard_normal(n) * (rng.random(n) < 0.5) * np.sqrt(2)
+    known = {"prior": "bernoulli-gaussian:density=0.5,mean=0,variance=2", "noise_variance": 1e-8, "truth": x}
+    return A, A @ x + 1e-4 * rng.standard_normal(m), known
+
+
+def test_a_dense_matrix_reaches_vamp_in_f32_and_the_callback_is_told_what_to_expect():
+    A, y, known = rotated(1000, (384, 512), 0)
+    seen = []
+    result = mamp.solve(A, y, **known, algorithm="momentum-mamp", precision="f32", callback=seen.append)
+    assert result.status == "converged"
+    assert 10 * np.log10(result.mse / mamp.solve(A, y, **known, algorithm="vamp").mse) < 1
+    assert seen[0].expected_products is None
+    assert seen[-1].products == result.trace.products[-1]
+    assert 0.3 < next(it.expected_products for it in seen if it.expected_products) / result.products < 3
+    assert 0.3 < mamp.predict(A, known["prior"], 1e-8).products_without_svd / result.products < 3
+
+
+def test_auto_takes_the_svd_once_products_have_cost_as_much():
+    rng, n = np.random.default_rng(1), 1536
+    transform = mamp.Operator.transform("dct", n)
+    # The uneven gains on the left keep the SVD from being free.
+    A = mamp.Operator.diagonal(rng.uniform(0.5, 1.5, n)) @ transform @ mamp.Operator.rows(n, rng.permutation(n))
+    A = A @ mamp.Operator.diagonal(8 * geometric(1e6, n)) @ transform
+    x = rng.standard_normal(n)
+    y = A @ x + 1e-7 * rng.standard_normal(n)
+    result = mamp.solve(A, y, prior="gaussian:mean=0,variance=1", noise_variance=1e-14, truth=x)
+    assert (result.status, result.algorithm) == ("converged", "vamp")
+    assert any("iteration-limit, so vamp" in note for note in result.notes), result.notes
+    assert abs(10 * np.log10(result.mse / result.predicted_mse)) < 1.5
+
+
+@pytest.mark.parametrize("largest", [300, 1e4])
+def test_a_few_huge_singular_values_cost_few_products(largest):
+    rng, (m, n) = np.random.default_rng(2), (500, 1000)
+    left, right = (np.linalg.qr(rng.standard_normal((size, m)))[0] for size in (m, n))
+    A = left * np.r_[np.geomspace(largest, largest / 10, 5), np.ones(m - 5)] @ right.T
+    x = rng.standard_normal(n) * (rng.random(n) < 0.1) * np.sqrt(10)
+    y, known = A @ x + 0.003 * rng.standard_normal(m), {"prior": PRIOR, "noise_variance": 9e-6, "truth": x}
+    result = mamp.solve(A, y, **known, algorithm="momentum-mamp", spectrum="estimate")
+    assert result.status == "converged"
+    assert 10 * np.log10(result.mse / mamp.solve(A, y, **known, algorithm="vamp").mse) < 1
+    assert result.products < 50_000

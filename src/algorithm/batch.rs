@@ -53,7 +53,11 @@ impl<'a> Batch<'a> {
         let weights = Vec::with_capacity(columns.len() * 2 * MAX_FOLDED);
         let fetched = Vec::with_capacity(columns.len() * 2 * MAX_MEASURES);
         let (paused, is_active) = (Vec::with_capacity(columns.len()), Vec::with_capacity(columns.len()));
-        Self { backend, shared, vectors, columns, iteration: 0, weights, fetched, paused, is_active }
+        let mut batch = Self { backend, shared, vectors, columns, iteration: 0, weights, fetched, paused, is_active };
+        if batch.columns.iter().any(|column| !column.active) {
+            batch.tell_active();
+        }
+        batch
     }
 
     /// Whether σ² is learned, which is the same for every column.
@@ -100,6 +104,12 @@ impl<'a> Batch<'a> {
         let outcome = job(self);
         self.resume(paused);
         outcome
+    }
+
+    /// Makes these columns inactive for good.
+    pub fn finish(&mut self, is_finished: impl Fn(usize) -> bool) {
+        let Paused(earlier) = self.pause(is_finished);
+        self.paused.truncate(earlier);
     }
 
     fn tell_active(&mut self) {

@@ -36,14 +36,16 @@ pub(crate) struct Column {
     pub r_variance: f64,
     /// The variance of the belief about z that it has sent to a likelihood that is not Gaussian.
     pub p_variance: f64,
+    /// ‖r‖²/N where it is measured, and otherwise zero. It is the power of x plus the true variance of r.
+    pub r_power: f64,
     /// What the denoiser made of r.
     pub posterior: Moments,
-    /// Whether a memory algorithm's r is known to be close to an exact linear stage's.
-    pub has_caught_up: bool,
+    /// Set if the next iteration needs a deeper spectrum: one that resolves this σ²/v.
+    pub wanted_resolution: Option<f64>,
+    /// Set if its cycle would take far more steps than conjugate gradients.
+    pub prefers_conjugate_gradients: bool,
     /// Whether the model has changed so much that the variances of earlier iterates cannot be compared with this one's.
     pub outdates_earlier: bool,
-    /// Whether its linear stage has given up on that.
-    pub has_stalled: bool,
     pub overflowed: bool,
     /// Products with A or Aᴴ so far, and how many it may take if that is limited.
     pub products: usize,
@@ -86,6 +88,11 @@ impl Column {
     /// Whether the denoiser all but returns r. Its α is then capped, which leaves r's own error in φ.
     pub fn is_denoiser_idle(&self) -> bool {
         (self.posterior.variance / self.r_variance - 1.0).abs() <= 1.0 - MAX_DIVERGENCE
+    }
+
+    /// ρ = σ²/v, below which eigenvalues count for little.
+    pub fn rho(&self) -> f64 {
+        self.noise.variance / self.x_variance
     }
 
     /// ε, the gain of an exact linear stage on x_t.

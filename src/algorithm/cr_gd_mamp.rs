@@ -3,7 +3,7 @@
 //! Huang, Liu and Kurkoski, "Overflow-Avoiding Memory AMP" (ISIT 2024), section IV.
 
 use super::column::Column;
-use super::iteration::{Iteration, Record, Setup};
+use super::iteration::{Iteration, Record, Setup, TakesCycles};
 use super::lmmse::Lmmse;
 use super::memory::memory_amp::{Memory, MemoryAmp};
 use super::memory::polynomial::Polynomial;
@@ -13,7 +13,7 @@ use crate::recursion::gradient::gradient_step;
 use crate::recursion::spectrum::Spectrum;
 use crate::recursion::step::Step;
 
-pub(super) const RECORD: Record = Record::with_memory(begin, lmmse);
+pub(super) const RECORD: Record = Record::with_memory(begin, lmmse, TakesCycles::IfDense);
 
 /// L in the paper.
 pub(super) const DAMPING_LENGTH: usize = 3;

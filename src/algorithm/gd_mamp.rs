@@ -6,20 +6,22 @@ use super::batch::{Batch, Common};
 use super::column::{Column, Shared};
 use super::cr_gd_mamp::{self, DAMPING_LENGTH, folded_rank};
 use super::denoising::{self, PriorEnd};
-use super::iteration::{Iteration, Record, Setup};
-use super::memory::energies::{Energies, start_from_power_of_y};
+use super::iteration::{Iteration, Record, Setup, TakesCycles};
+use super::memory::energies::{Energies, PowerOfR, start_from_power_of_y};
 use super::memory::history::{Fold, History};
 use crate::backend::{Allocation, Measure, Vector};
 use crate::error::Result;
 use crate::recursion::damping::{self, MAX_WINDOW, Weights};
 use crate::recursion::gradient::{Gradient, gradient_step};
+use crate::recursion::ledger::Future;
 use crate::recursion::step::Step;
 use crate::recursion::unscaled::{self, Unscaled};
 
 // Under a Gaussian prior φ = 0, so the third product has nothing to multiply, and the three forms are one.
-pub(super) const OVERFLOW_AVOIDING: Record = Record::with_memory(GdMamp::overflow_avoiding, cr_gd_mamp::lmmse);
+pub(super) const OVERFLOW_AVOIDING: Record =
+    Record::with_memory(GdMamp::overflow_avoiding, cr_gd_mamp::lmmse, TakesCycles::Never);
 pub(super) const ORIGINAL: Record =
-    Record { max_iterations: 400, ..Record::with_memory(GdMamp::original, cr_gd_mamp::lmmse) };
+    Record { max_iterations: 400, ..Record::with_memory(GdMamp::original, cr_gd_mamp::lmmse, TakesCycles::Never) };
 
 /// An estimate's variance is measured as ‖z‖² less the noise, which for small N can leave nothing. It is never taken
 /// to be below this share of the predicted one.
@@ -180,7 +182,9 @@ impl GdMamp {
             Memory::Folded { history, scalars } => {
                 history.orthogonalise(batch, self.back_projection, r);
                 let (spectrum, made) = (batch.shared.spectrum, batch.iteration + 1);
-                let future = |column: &Column| gradient_step(spectrum, column.noise.variance, column.x_variance, 0.0);
+                let future = |column: &Column| {
+                    Future::Repeats(gradient_step(spectrum, column.noise.variance, column.x_variance, 0.0))
+                };
                 if let Some(Fold { folded, kept, matrices }) = history.fold_if_due(batch, made, future) {
                     for (at, _) in batch.active() {
                         scalars[at].fold(folded, &matrices[at * kept * folded..][..kept * folded]);
@@ -269,7 +273,9 @@ impl Iteration for GdMamp {
         }
         let ticket = batch.backend.measure(&measures[..=members]);
         let energies = batch.learns_noise().then(|| Energies::queue(batch, self.u, self.back_projection));
+        let power = PowerOfR::queue(batch);
         denoising::collect(batch, prior)?;
+        power.read(batch);
         if let Some(energies) = energies {
             self.learn_noise(batch, energies);
         }

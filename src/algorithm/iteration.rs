@@ -10,12 +10,25 @@ use faer::Mat;
 
 /// An algorithm in progress. It starts from x₁ = 0 with every vector zero, and the solver owns the loop.
 pub(crate) trait Iteration {
+    /// Looks at the next iteration without changing any vector, and sets each column's `wanted_resolution`.
+    fn plan(&mut self, _: &mut Batch<'_>) {}
+
+    /// Does a part of the work that was planned, and says whether more is left. `step` follows once none is.
+    fn work_ahead(&mut self, _: &mut Batch<'_>) -> Result<bool> {
+        Ok(false)
+    }
+
     /// One iteration. It leaves the denoiser's input in r and its output in x̂, with their scalars in each column.
     fn step(&mut self, batch: &mut Batch<'_>, prior: &mut PriorEnd<'_>) -> Result<()>;
 
     /// Whether a step may read the r that the one before left. If not, the loop can keep that r without copying it.
     fn reads_last_r(&self) -> bool {
         true
+    }
+
+    /// Where the next iteration's x_t is, unless it is always zero. From there it is handed from one run to another.
+    fn next_estimate(&self) -> Option<Vector> {
+        None
     }
 
     /// For an algorithm that runs on the host, a column's r and the variance of each of its reals.
@@ -64,6 +77,16 @@ pub(crate) enum Needs {
     Matrix,
 }
 
+/// When a memory algorithm goes on with many linear steps for each denoising. Under a Gaussian prior all do so if slow.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum TakesCycles {
+    Never,
+    /// Where r is far better than x_t, so that distances cannot give its variance.
+    IfDense,
+    /// Also where one step makes too little headway on the small eigenvalues.
+    IfDenseOrSlow,
+}
+
 /// All that the solver and the verdict know of an algorithm.
 pub(crate) struct Record {
     /// `None` for the sampler, which passes no messages.
@@ -77,6 +100,7 @@ pub(crate) struct Record {
     pub max_iterations: usize,
     /// Whether each linear step builds on the ones before, so that it can lag behind an exact one.
     pub has_memory: bool,
+    pub takes_cycles: TakesCycles,
     /// Whether the variance of r comes to the LMMSE one of the solver's spectrum.
     pub reaches_lmmse_variance: bool,
     /// Whether it solves for the LMMSE estimate to within rounding.
@@ -95,6 +119,7 @@ impl Record {
         needs: Needs::Products,
         max_iterations: 3000,
         has_memory: false,
+        takes_cycles: TakesCycles::Never,
         reaches_lmmse_variance: false,
         reaches_lmmse_estimate: true,
         anneals: false,
@@ -110,8 +135,8 @@ impl Record {
     }
 
     /// A memory algorithm.
-    pub const fn with_memory(begin: Begin, lmmse: Begin) -> Self {
-        Self { lmmse: Some(lmmse), has_memory: true, reaches_lmmse_variance: true, ..Self::new(begin) }
+    pub const fn with_memory(begin: Begin, lmmse: Begin, takes_cycles: TakesCycles) -> Self {
+        Self { lmmse: Some(lmmse), has_memory: true, takes_cycles, reaches_lmmse_variance: true, ..Self::new(begin) }
     }
 
     pub fn samples(&self) -> bool {

@@ -82,6 +82,16 @@ fn set_prior(batch: &mut Batch<'_>, prior: &mut PriorEnd<'_>) {
 }
 
 impl Iteration for Lmmse {
+    fn plan(&mut self, batch: &mut Batch<'_>) {
+        if let Method::Exact(stage) = &mut self.method {
+            stage.plan(batch);
+        }
+    }
+
+    fn work_ahead(&mut self, batch: &mut Batch<'_>) -> Result<bool> {
+        if let Method::Exact(stage) = &mut self.method { stage.work_ahead(batch, self.zero) } else { Ok(false) }
+    }
+
     fn step(&mut self, batch: &mut Batch<'_>, prior: &mut PriorEnd<'_>) -> Result<()> {
         let shared @ Shared { spectrum, .. } = batch.shared;
         let learns = batch.learns_noise() || shared.unknowns.has_shape();

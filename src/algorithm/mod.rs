@@ -24,6 +24,7 @@ mod ws_cg_vamp;
 use crate::error::Error;
 use crate::problem::Problem;
 use iteration::Record;
+pub(crate) use vamp::IN_CYCLES;
 
 macro_rules! register {
     ($($(#[$meta:meta])* $variant:ident = $name:literal => $record:path,)*) => {

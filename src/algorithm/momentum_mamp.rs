@@ -4,14 +4,14 @@
 //! u = (σ² + vG)⁻¹z, and never resets u. Here ρ = σ²/v.
 
 use super::column::Column;
-use super::iteration::{Record, Setup};
+use super::iteration::{Record, Setup, TakesCycles};
 use super::lmmse::Lmmse;
 use super::memory::generalised::GeneralisedMemoryAmp;
 use super::memory::memory_amp::{Memory, MemoryAmp};
 use super::memory::polynomial::Polynomial;
 use super::memory::window::Reference;
 use crate::backend::Allocation;
-use crate::recursion::spectrum::Spectrum;
+use crate::recursion::spectrum::{MARGIN, Spectrum};
 use crate::recursion::step::Step;
 
 pub(super) const RECORD: Record = Record {
@@ -19,6 +19,7 @@ pub(super) const RECORD: Record = Record {
     ..Record::with_memory(
         |setup, vectors| MemoryAmp::new(heavy_ball(setup, vectors), MEMORY, setup, vectors),
         |setup, vectors| Lmmse::by_descent(heavy_ball(setup, vectors), setup, vectors),
+        TakesCycles::IfDenseOrSlow,
     )
 };
 
@@ -27,12 +28,9 @@ const MEMORY: Memory = Memory { rank: 24, damping_length: 7, reference: Referenc
 /// The share of Polyak's momentum that is used. All of it would be best only if z stood still.
 pub(super) const MOMENTUM_SHARE: f64 = 0.9;
 const CAUTIOUS_MOMENTUM_SHARE: f64 = 0.7;
-/// The step is sized for this many times the largest eigenvalue. At the very edge an error first grows for many steps,
-/// and a few isolated eigenvalues there do not average out.
-const MARGIN: f64 = 1.02;
 
 pub(super) fn heavy_ball_step(spectrum: &Spectrum, column: &Column, share: f64) -> Step {
-    let rho = column.noise.variance / column.x_variance;
+    let rho = column.rho();
     let largest_node = spectrum.gauss().nodes.last().unwrap_or(&spectrum.max);
     let (high, low) = (spectrum.max.max(MARGIN * largest_node) + rho, spectrum.min + rho);
     let momentum = share * ((high.sqrt() - low.sqrt()) / (high.sqrt() + low.sqrt())).powi(2);

@@ -10,6 +10,7 @@ use super::exact::relaxation::{EXTRA_EM_STEPS, Relaxation};
 use super::exact::stage::ExactStage;
 use super::iteration::{Iteration, Needs, Record, Setup};
 use super::lmmse::Lmmse;
+use super::memory::cycles::Cycles;
 use crate::backend::{Allocation, Vector};
 use crate::error::Result;
 
@@ -30,21 +31,49 @@ pub(super) const WITH_CONJUGATE_GRADIENTS: Record = Record {
     ..Record::new(|setup, vectors| Vamp::new(ConjugateGradients::new(setup, vectors), setup, vectors))
 };
 
+/// What a memory algorithm goes on as, where it [takes cycles](super::iteration::TakesCycles).
+pub(crate) const IN_CYCLES: Record = Record {
+    lmmse: Some(|setup, vectors| Lmmse::exactly(Cycles::new(setup, vectors, false), vectors)),
+    reaches_lmmse_variance: true,
+    reaches_lmmse_estimate: false,
+    ..Record::new(|setup, vectors| Vamp::new(Cycles::new(setup, vectors, true), setup, vectors))
+};
+
 struct Vamp {
     x: Vector,
     extrinsic: Vector,
     stage: Box<dyn ExactStage>,
     relaxations: Vec<Relaxation>,
+    /// The share of φ that each column took last.
+    shares: Vec<f64>,
 }
 
 impl Vamp {
     fn new(stage: impl ExactStage + 'static, setup: Setup<'_>, vectors: &mut Allocation) -> Box<Self> {
         let relaxations = vec![Relaxation::new(setup.damping_share); setup.columns];
-        Box::new(Self { x: vectors.signal(), extrinsic: vectors.signal(), stage: Box::new(stage), relaxations })
+        Box::new(Self {
+            x: vectors.signal(),
+            extrinsic: vectors.signal(),
+            stage: Box::new(stage),
+            relaxations,
+            shares: vec![0.0; setup.columns],
+        })
     }
 }
 
 impl Iteration for Vamp {
+    fn next_estimate(&self) -> Option<Vector> {
+        Some(self.x)
+    }
+
+    fn plan(&mut self, batch: &mut Batch<'_>) {
+        self.stage.plan(batch);
+    }
+
+    fn work_ahead(&mut self, batch: &mut Batch<'_>) -> Result<bool> {
+        self.stage.work_ahead(batch, self.x)
+    }
+
     fn step(&mut self, batch: &mut Batch<'_>, prior: &mut PriorEnd<'_>) -> Result<()> {
         let shared = batch.shared;
         if batch.measures_variance() {
@@ -54,12 +83,16 @@ impl Iteration for Vamp {
             })?;
         }
         self.stage.solve(batch, self.x)?;
-        denoising::denoise(batch, prior, self.extrinsic, EXTRA_EM_STEPS)?;
+        denoising::queue(batch, prior, self.extrinsic, EXTRA_EM_STEPS)?;
+        self.stage.queue_move(batch, self.x, self.extrinsic);
+        denoising::collect(batch, prior)?;
         batch.mix(self.x, [self.extrinsic, self.x], |at, column| {
-            let share = self.relaxations[at].share(column);
+            let share = self.relaxations[at].share(column, self.stage.least_progress());
             column.blend_extrinsic(share);
+            self.shares[at] = share;
             [share, 1.0 - share]
         });
+        self.stage.follow_move(batch, &self.shares);
         Ok(())
     }
 }

@@ -5,7 +5,7 @@
 
 use super::batch::{Batch, Common};
 use super::column::Column;
-use super::iteration::{Record, Setup};
+use super::iteration::{Record, Setup, TakesCycles};
 use super::lmmse::Lmmse;
 use super::memory::descent::Descent;
 use super::memory::memory_amp::{Memory, MemoryAmp};
@@ -13,12 +13,14 @@ use super::memory::window::Reference;
 use super::momentum_mamp::{MOMENTUM_SHARE, heavy_ball_step};
 use crate::backend::{Allocation, Measure::Dot, Vector};
 use crate::error::Result;
-use crate::recursion::spectrum::{Rule, Spectrum};
+use crate::recursion::rule::Rule;
+use crate::recursion::spectrum::Spectrum;
 use crate::recursion::step::Step;
 
 pub(super) const RECORD: Record = Record::with_memory(
     |setup, vectors| MemoryAmp::new(WarmStart::new(setup, vectors), MEMORY, setup, vectors),
     |setup, vectors| Lmmse::by_descent(WarmStart::new(setup, vectors), setup, vectors),
+    TakesCycles::IfDenseOrSlow,
 );
 
 /// The coming steps are not known ahead, so more of the past is kept than for the other algorithms.
@@ -82,12 +84,6 @@ impl WarmStart {
         e
     }
 
-    /// Takes each column's step, along the remainder and the last direction.
-    fn descend(&self, batch: &mut Batch<'_>, e: Tracked) {
-        self.direction.update(batch, e, |at| [self.steps[at].momentum, self.steps[at].gain]);
-        self.u.update(batch, self.direction, |_| [1.0, 1.0]);
-    }
-
     /// Minimises the quadratic over the remainder e and the last direction d.
     fn inner_step(&mut self, batch: &mut Batch<'_>, record: &mut dyn FnMut(usize, Step)) -> Result<()> {
         let (e, d) = (self.remainder(batch), self.direction);
@@ -107,7 +103,8 @@ impl WarmStart {
                 Step { keep: 1.0 - gain * column.noise.variance, slope: -gain * column.x_variance, momentum, gain };
             record(at, self.steps[at]);
         });
-        self.descend(batch, e);
+        self.direction.update(batch, e, |at| [self.steps[at].momentum, self.steps[at].gain]);
+        self.u.update(batch, self.direction, |_| [1.0, 1.0]);
         Ok(())
     }
 }
@@ -133,17 +130,6 @@ impl Descent for WarmStart {
 
     fn advance(&mut self, batch: &mut Batch<'_>, _: Vector, record: &mut dyn FnMut(usize, Step)) -> Result<()> {
         (0..self.inner_steps).try_for_each(|_| self.inner_step(batch, record))
-    }
-
-    fn take(&mut self, batch: &mut Batch<'_>, _: Vector, step: &dyn Fn(usize, &Column) -> Step) {
-        batch.active().for_each(|(at, column)| self.steps[at] = step(at, column));
-        let remainder = self.remainder(batch);
-        self.descend(batch, remainder);
-    }
-
-    fn restart(&mut self, batch: &mut Batch<'_>, keep: &dyn Fn(usize) -> f64) {
-        self.u.update(batch, self.direction, |at| [keep(at), 0.0]);
-        self.direction.update(batch, self.u, |_| [0.0; 2]);
     }
 
     fn likely_step(&self, spectrum: &Spectrum, column: &Column) -> Step {

@@ -73,10 +73,11 @@ impl Budget {
             Some(Limit::default())
         } else if strategy.record().runs_on_host() {
             let iterations = self.left.work / prices.ep_iteration;
-            (iterations >= FEWEST_ITERATIONS).then_some(Limit { iterations: Some(iterations as usize), products: None })
+            (iterations >= FEWEST_ITERATIONS)
+                .then_some(Limit { iterations: Some(iterations as usize), ..Limit::default() })
         } else {
             let products = self.left.products.min(self.left.work / prices.product);
-            (products >= FEWEST_PRODUCTS).then_some(Limit { iterations: None, products: Some(products as usize) })
+            (products >= FEWEST_PRODUCTS).then_some(Limit { products: Some(products as usize), ..Limit::default() })
         }
     }
 }

@@ -144,6 +144,12 @@ impl Choice {
         Ok(Self { first, reason, passing, prices, affords_svd, affords_ep, may_sample_later, samples_if_vague })
     }
 
+    /// The products of memory AMP that take as many multiply-adds as an SVD which a later step could take instead.
+    pub fn products_worth_svd(&self) -> Option<usize> {
+        let products = (self.prices.svd / self.prices.product) as usize;
+        (self.affords_svd && self.first == Algorithm::MomentumMamp).then_some(products)
+    }
+
     /// The cheapest algorithm whose linear stage is exact.
     pub fn exact(&self) -> Algorithm {
         match self.passing {

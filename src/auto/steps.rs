@@ -9,7 +9,7 @@ use crate::diagnosis::note::Note;
 use crate::diagnosis::status::Status;
 use crate::engine::answer::{Answer, error_share};
 use crate::engine::instance::Instance;
-use crate::engine::strategy::{NoiseRule, Strategy, Task};
+use crate::engine::strategy::{Limit, NoiseRule, Strategy, Task};
 use crate::error::Result;
 use crate::problem::kind::{ModelKind, PriorKind};
 
@@ -32,8 +32,9 @@ enum Step {
     Other(fn(&mut Instance<'_, '_>, &Choice, &mut [Column]) -> Result<()>),
 }
 
-const STEPS: [Step; 13] = [
+const STEPS: [Step; 14] = [
     Step::Other(pass_messages_after_sampling),
+    Step::Retry(svd_after_slow_progress),
     Step::Retry(admm_for_pictures),
     Step::Retry(more_damping),
     Step::Retry(another_linear_stage),
@@ -53,14 +54,17 @@ struct Situation<'a> {
     choice: &'a Choice,
     kind: ModelKind,
     best: &'a Answer,
-    /// Whether `best` is unreliable, or ran into an iteration limit that the caller did not set.
+    /// Whether `best` is unreliable, or ran into a limit that the caller did not set. A run that is only slow has not failed.
     has_failed: bool,
+    is_slow: bool,
 }
 
 pub(super) fn solve(instance: &mut Instance<'_, '_>, tasks: &[Task]) -> Result<Vec<Answer>> {
     let choice = Choice::new(instance)?;
-    let mut columns = Vec::new();
-    for (task, mut answer) in tasks.iter().zip(precision::attempt(instance, Strategy::plain(choice.first), tasks)?) {
+    let later_products = choice.products_worth_svd().filter(|_| instance.options.max_iterations.is_none());
+    let limit = Limit { later_products, ..Limit::default() };
+    let (tasks, mut columns) = (tasks.iter().map(|&task| Task { limit, ..task }).collect::<Vec<_>>(), Vec::new());
+    for (task, mut answer) in tasks.iter().zip(precision::attempt(instance, Strategy::plain(choice.first), &tasks)?) {
         let place = if answer.strategy.record().samples() { 0 } else { answer.report.notes.len() };
         answer.report.notes.insert(place, choice.reason.clone());
         columns.push(Column::new(task.column, answer, &choice.prices));
@@ -72,6 +76,11 @@ pub(super) fn solve(instance: &mut Instance<'_, '_>, tasks: &[Task]) -> Result<V
         }
     }
     Ok(columns.into_iter().map(|column| column.best).collect())
+}
+
+/// The first attempt was stopped once its products had cost as much as the SVD.
+fn svd_after_slow_progress(now: &Situation<'_>) -> Option<(Strategy, Proof)> {
+    (now.is_slow && now.choice.affords_svd).then(|| (Strategy::plain(Algorithm::Vamp), Proof::Verdict))
 }
 
 /// With an image denoiser, retry with ADMM: more damping or another linear stage would not help.
@@ -151,9 +160,10 @@ fn retry(instance: &mut Instance<'_, '_>, choice: &Choice, steps: &[Step], colum
         (instance.problem.kind, instance.options.max_iterations.is_none(), &choice.prices);
     let plan = |column: &Column| {
         let best = &column.best;
-        let has_failed =
-            best.status() == Status::Unreliable || (best.status() == Status::IterationLimit && is_limit_ours);
-        let now = Situation { choice, kind, best, has_failed };
+        let was_stopped = best.status() == Status::IterationLimit && is_limit_ours;
+        let is_slow = was_stopped && best.report.verdict.is_slow;
+        let has_failed = best.status() == Status::Unreliable || (was_stopped && !is_slow);
+        let now = Situation { choice, kind, best, has_failed, is_slow };
         let (strategy, proof) = steps[0].proposal(&now)?;
         let is_last =
             steps[1..].iter().filter_map(|step| step.proposal(&now)).all(|(later, _)| later.record().samples());

@@ -70,6 +70,7 @@ struct Prediction {
     fixed_points: Vec<FixedPoint>,
     trajectories: Vec<(Algorithm, Vec<f64>)>,
     required_measurements: Option<usize>,
+    products: Option<usize>,
     warnings: Vec<String>,
 }
 
@@ -136,6 +137,7 @@ impl Predict {
             trajectories: algorithms.iter().copied().map(follow).collect::<Result<_>>()?,
             likelihood: evolution.likelihood(),
             required_measurements: required.flatten(),
+            products: evolution.products(),
             experiment,
             noise_variance,
             fixed_points,
@@ -181,6 +183,7 @@ impl Prediction {
             "ber": self.fixed_points[0].ber,
             "fixed_points": self.fixed_points.iter().map(|point| point.mse).collect::<Value>(),
             "required_measurements": self.required_measurements,
+            "products_without_svd": self.products,
             "n": self.experiment.n,
             "m": self.experiment.m,
             "noise_variance": self.noise_variance,
@@ -199,6 +202,7 @@ impl Prediction {
         }
         text += &format!("fixed point: MSE {}", level(reached.mse));
         text += &reached.ber.map_or("\n".into(), |ber| format!(", BER {ber:.3e}\n"));
+        text.extend(self.products.map(|products| format!("without an SVD: about {products} products with A or Aᴴ\n")));
         if let Some(needed) = self.required_measurements {
             text += &format!(
                 "the target needs M = {needed} measurements ({:.1}% of N)\n",

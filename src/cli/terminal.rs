@@ -60,15 +60,18 @@ pub(super) fn observer() -> impl FnMut(&Progress) -> ControlFlow<()> + Send {
     let bar = progress_bar(1);
     move |progress| {
         if !bar.is_hidden() {
-            let (done, total) = match progress.columns {
-                1 => (progress.iteration, progress.max_iterations),
-                columns => (progress.finished_columns, columns),
+            let (done, total) = match (progress.columns, progress.expected_products) {
+                (1, Some(expected)) => (progress.products, expected),
+                (1, None) => (progress.iteration, progress.max_iterations),
+                (columns, _) => (progress.finished_columns, columns),
             };
             bar.set_length(total as u64);
             bar.set_position(done as u64);
             bar.set_prefix(progress.algorithm.name());
             let attempt = if progress.attempt > 1 { format!("attempt {}, ", progress.attempt) } else { String::new() };
-            bar.set_message(format!("{attempt}predicted MSE {:.2} dB", decibels(progress.predicted_mse)));
+            let left = progress.expected_products.map(|expected| expected - progress.products);
+            let left = left.map_or(String::new(), |left| format!("about {left} products to go, "));
+            bar.set_message(format!("{attempt}{left}predicted MSE {:.2} dB", decibels(progress.predicted_mse)));
         }
         if is_interrupted() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     }

@@ -31,6 +31,8 @@ pub(crate) struct Case<'a> {
     pub iterations: usize,
     /// v^γ divided by the v^γ of an exact linear stage.
     pub lag: f64,
+    /// Set if the run was stopped on its slow way to the fixed point: about how many more products that would take.
+    pub products_needed: Option<usize>,
     /// The [`narrow_peak`](super::evidence::narrow_peak) of the last iterate.
     pub last_peak: Option<f64>,
     /// The caller's σ², even if the run learned its own.
@@ -86,7 +88,7 @@ impl Case<'_> {
 
     /// Whether the linear stage can lag behind an exact one.
     pub(super) fn has_memory(&self) -> bool {
-        self.algorithm.has_memory && !self.is_gaussian && !self.state.has_caught_up
+        self.algorithm.has_memory && !self.is_gaussian
     }
 
     /// The part of σ² that is certainly noise. Whatever was learned above a stated σ² may be error in x̂ instead.

@@ -13,22 +13,27 @@ pub(super) struct Check {
     pub finding: fn(&Case<'_>) -> Failure,
 }
 
-pub(super) const CHECKS: [Check; 7] = [
+pub(super) const CHECKS: [Check; 6] = [
     Check { misfit: residual, finding: unexplained_power },
     Check { misfit: lag, finding: |_| Failure::Lagging },
     Check { misfit: pure_noise, finding: unreachable_power },
     Check { misfit: spread, finding: |_| Failure::Spread },
     Check { misfit: posterior_width, finding: |_| Failure::WidePosterior },
-    Check { misfit: resolution, finding: |_| Failure::Unresolved },
     Check { misfit: overfit, finding: |_| Failure::Overfit },
 ];
 
 /// The residual may also hold this share of the energy that the predicted error would give through A.
 const RESIDUAL_FROM_ERROR: f64 = 0.2;
+/// The same on the way to a fixed point, where the error may be all but white.
+const RESIDUAL_ON_THE_WAY: f64 = 2.0;
 
 /// Statistic: ‖y − Ax̂‖²/N. Law: σ² times a χ² with M − Nα degrees of freedom, over N.
 fn residual(case: &Case<'_>) -> f64 {
-    let share = if case.ending.is_at_rest() && !case.is_exact() { RESIDUAL_FROM_ERROR } else { 0.0 };
+    let share = match case.products_needed {
+        Some(_) => RESIDUAL_ON_THE_WAY,
+        None if case.ending.is_at_rest() && !case.is_exact() => RESIDUAL_FROM_ERROR,
+        None => 0.0,
+    };
     let from_error = share * case.spectrum.mass * case.evidence.posterior_variance;
     case.evidence.residual / (case.allowed_residual(case.state.noise.variance) + from_error)
 }
@@ -91,16 +96,6 @@ fn posterior_width(case: &Case<'_>) -> f64 {
     let is_interpolating = case.spare_reals() < INTERPOLATING * case.spectrum.ratio * case.evidence.reals;
     let allowance = if is_interpolating { INTERPOLATING_WIDTH_ALLOWANCE } else { WIDTH_ALLOWANCE };
     case.evidence.excess_width.map_or(0.0, |width| width / allowance)
-}
-
-/// `late_rise` is up to 1.07 if the estimated spectrum gives v^γ to within 5%, and 1.2 if it gives 30% too little.
-const LATE_RISE_ALLOWANCE: f64 = 1.12;
-
-/// Statistic: [`Spectrum::late_rise`](crate::recursion::spectrum::Spectrum::late_rise), where v^γ is taken from the
-/// spectrum and not measured. Law: 1.
-pub(super) fn resolution(case: &Case<'_>) -> f64 {
-    let rise = || case.spectrum.late_rise(case.state.noise.variance, case.state.x_variance);
-    if case.state.has_caught_up { rise() / LATE_RISE_ALLOWANCE } else { 0.0 }
 }
 
 /// Statistic: [`Rival::log_odds_against`]. Law: for a dense x it exceeds g with a probability of about e^−g.

@@ -8,6 +8,9 @@ messages! {
     Note {
         Prepared(change: Change) => "{change}",
         Refined(count: usize) => "the columns of A are correlated, so {count} entries were then solved again by ep",
+        TookCycles => "one linear step for each denoising was too little, so cycles of many were taken",
+        TookConjugateGradients => "the eigenvalues are few or far apart, so the linear steps were conjugate gradients",
+        Deepened(steps: usize) => "the error rests on small eigenvalues, so the spectrum was probed for {steps} steps",
         NoPhase => "magnitudes do not show the overall sign or phase of x",
         ScaleFromNoise => "signs show x only relative to the noise, so its scale follows from the stated noise variance",
         ScaleFromPrior => "signs do not show the scale of x, so it is given the prior's power",

@@ -1,7 +1,6 @@
 //! Chooses the remedy after a failed check, and the reservations about a result that passed them all.
 
 use super::case::Case;
-use super::checks::resolution;
 use super::evidence::NEAR_IDENTITY;
 use super::warning::{Remedy, Times, Warning};
 
@@ -32,7 +31,6 @@ pub(super) fn remedy(case: &Case<'_>) -> Remedy {
         (Some(text), _) => Remedy::OfAlgorithm(text),
         (_, Some(name)) => Remedy::Likelihood(name),
         _ if is_power_stated && strength > POWER_MISMATCH => Remedy::Units(Times(strength)),
-        _ if resolution(case) > 1.0 => Remedy::Decompose,
         _ if case.has_memory() && case.evidence.divergence > DENSE => Remedy::ExactLinearStage,
         _ if stated_noise.is_some() => Remedy::LearnBoth,
         _ if spectrum.ratio * case.evidence.reals < FEW_MEASUREMENTS => Remedy::StateNoise,

@@ -32,6 +32,7 @@ fn verdict(change: fn(&mut Evidence, &mut Column, &mut f64)) -> Verdict {
         ending: Ending::Stalled,
         iterations: 50,
         lag,
+        products_needed: None,
         last_peak: None,
         stated_noise: Some(0.01),
         likelihood: None,

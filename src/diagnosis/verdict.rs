@@ -2,7 +2,7 @@
 
 use super::calibration::{misfit_as_noise, objection};
 use super::case::Case;
-use super::checks::{CHECKS, resolution};
+use super::checks::CHECKS;
 use super::error_floor;
 use super::evidence::STANDARD_ERRORS;
 use super::reservations::{remedy, reservations};
@@ -24,8 +24,10 @@ pub(crate) struct Verdict {
     calibrated: bool,
     /// Whether the problem itself is outside the theory, however the iteration went.
     pub is_outside_theory: bool,
-    /// Whether more damping could change the result. It cannot move a fixed point or resolve small eigenvalues.
+    /// Whether more damping could change the result. It cannot move a fixed point.
     pub could_damping_help: bool,
+    /// Whether the run passed every check, and lacks only products.
+    pub is_slow: bool,
     pub warnings: Vec<Warning>,
     /// How far the evidence is from the model: at most 1 if it agrees. It ranks attempts that all failed.
     pub misfit: f64,
@@ -47,7 +49,10 @@ pub(crate) fn judge(case: &Case<'_>) -> Verdict {
     let (status, mut warnings) = match case.ending {
         Ending::Cancelled => (Status::Cancelled, vec![Warning::Cancelled(iterations)]),
         Ending::Overflowed => (Status::Overflow, vec![Warning::Overflowed(iterations + 1)]),
-        Ending::Limit => (Status::IterationLimit, vec![Warning::StillImproving(iterations)]),
+        Ending::Limit => {
+            let slow = case.products_needed.map(|products| Warning::Slow(iterations, two_digits(products)));
+            (Status::IterationLimit, vec![slow.unwrap_or(Warning::StillImproving(iterations))])
+        }
         Ending::OverBudget => failed(Failure::NoRest),
         _ if case.is_silent => (Status::Converged, vec![Warning::Silent]),
         _ if misfit <= 1.0 && iterations > 0 => (Status::Converged, reservations(case, uncertain)),
@@ -58,6 +63,8 @@ pub(crate) fn judge(case: &Case<'_>) -> Verdict {
     let objection = objection(case).filter(|_| !case.is_silent);
     let is_outside_theory = objection.is_some();
     let objection = objection.or_else(|| misfit_as_noise(case).filter(|_| !has_failed));
+    let is_short_of_lmmse = case.is_gaussian && case.algorithm.has_memory && case.ending == Ending::Limit;
+    let objection = objection.or(is_short_of_lmmse.then_some(Warning::ShortOfLinearEstimate));
     let calibrated = !has_failed && objection.is_none();
     warnings.extend(objection);
     let noise = case.state.noise.variance;
@@ -67,12 +74,18 @@ pub(crate) fn judge(case: &Case<'_>) -> Verdict {
         status,
         calibrated,
         is_outside_theory,
-        could_damping_help: !(is_outside_theory && case.ending == Ending::Settled || resolution(case) > 1.0),
+        could_damping_help: !(is_outside_theory && case.ending == Ending::Settled),
+        is_slow: case.products_needed.is_some() && misfit <= 1.0,
         warnings,
         misfit,
         least_error: error_floor::least_error(case, uncertain),
         suspected_noise,
     }
+}
+
+/// Rounded up.
+fn two_digits(count: usize) -> usize {
+    count.next_multiple_of(10usize.pow(count.max(1).ilog10().saturating_sub(1)))
 }
 
 /// The verdict on a run of the sampler. `excess` is the mean squared residual over a stated σ², `reals` the number of
@@ -98,6 +111,7 @@ pub(crate) fn judge_chains(
         calibrated: status == Status::Converged,
         is_outside_theory: false,
         could_damping_help: false,
+        is_slow: false,
         warnings: warning.into_iter().collect(),
         misfit: 0.0,
         least_error: 0.0,
@@ -121,10 +135,10 @@ impl Verdict {
         }
     }
 
-    /// No more attempts will be made. A run that reached the default iteration limit has no fixed point, so its
-    /// predicted error does not hold.
+    /// No more attempts will be made. A run that reached the default iteration limit has no fixed point, unless it is only
+    /// slow, so its predicted error does not hold.
     pub fn give_up_on_rest(&mut self) {
-        self.calibrated &= self.status != Status::IterationLimit;
+        self.calibrated &= self.status != Status::IterationLimit || self.is_slow;
     }
 
     /// The caller stopped the solve, so a failure may only mean that no retry was made.

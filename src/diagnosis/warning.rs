@@ -24,6 +24,8 @@ messages! {
         Cancelled(iterations: usize) => "stopped after {iterations} iterations; this is the best estimate so far",
         Overflowed(at: usize) => "the unscaled moments overflowed f64 in iteration {at}: use oa-gd-mamp, which avoids that",
         StillImproving(iterations: usize) => "still improving after {iterations} iterations: allow more",
+        Slow(iterations: usize, products: usize) => "still improving after {iterations} iterations, on small eigenvalues: \
+            momentum-mamp needs about {products} more products. Allow more iterations, or the SVD",
         Failed(failure: Failure, remedy: Remedy) => "{failure}; {remedy}",
         LostPhases(percent: f64) => "the phases were not found, and {percent:.0}% of y was taken for noise; there may be \
             too few measurements",
@@ -62,6 +64,7 @@ messages! {
         Unmixed(kurtosis: f64) => "A does not mix this signal: a large entry of x disturbs a few others and not all a \
             little (its cross-talk has a kurtosis of {kurtosis:.0}, not 3), so the \
             error may be well above the predicted one",
+        ShortOfLinearEstimate => "the predicted error is that of the finished estimate, and this one's may be well above it",
         NoTheoryOfAdmm => "no theory gives the error of admm, so it may be well above the predicted one",
         LowWeightOnSignal(weight: f64) => "the measurements that see the signal weigh {weight:.2} times as much as the \
             others, so the error may be well above the predicted one",
@@ -93,7 +96,6 @@ messages! {
         Unreachable(ratio: Times) => "the part of y that A cannot reach has {ratio} the noise's power",
         Spread => "the estimate's errors are larger than the iteration assumed",
         WidePosterior => "the estimate is far less certain than the prior expects",
-        Unresolved => "the error rests on eigenvalues too small to be estimated",
         Overfit => "the learned prior makes y no more probable than a Gaussian one",
     }
 }
@@ -106,7 +108,6 @@ messages! {
             may be too few measurements",
         Units(ratio: Times) => "y has {ratio} the power that the prior gives it: unless that is noise, check the units \
             of A and the prior",
-        Decompose => "allow the SVD, or use the algorithm cg-vamp",
         ExactLinearStage => "memory AMP is unsteady on this dense signal: use the algorithm cg-vamp",
         LearnBoth => "the stated noise variance may be too small or the prior may not fit: leave them out to learn them",
         StateNoise => "so few measurements say little about the noise variance: state it if you know it",

@@ -39,7 +39,7 @@ pub(crate) enum GpuSlot {
     Unavailable,
 }
 
-/// What an observer is told after each iteration.
+/// What an observer is told after each iteration, and now and then within a long one.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Progress {
@@ -57,6 +57,11 @@ pub struct Progress {
     pub finished_columns: usize,
     /// Right-hand sides in all.
     pub columns: usize,
+    /// Products with A or Aᴴ in this attempt so far, for the column that has taken the most. Those of the spectrum are
+    /// not counted.
+    pub products: usize,
+    /// Where they are expected to end, in a run that takes many linear steps for each denoising.
+    pub expected_products: Option<usize>,
 }
 
 pub(crate) type Observer<'a> = dyn FnMut(&Progress) -> ControlFlow<()> + Send + 'a;

@@ -48,6 +48,8 @@ pub(super) fn sample(instance: &mut Instance<'_, '_>, strategy: Strategy, column
             predicted_mse,
             finished_columns,
             columns,
+            products: 0,
+            expected_products: None,
         });
         if is_last || watcher.is_cancelled {
             break posterior;

@@ -2,6 +2,7 @@
 
 use crate::algorithm::Algorithm;
 use crate::algorithm::iteration::Record;
+use crate::diagnosis::status::Ending;
 use crate::problem::Problem;
 
 /// Where σ² comes from.
@@ -64,4 +65,13 @@ impl Task {
 pub(crate) struct Limit {
     pub products: Option<usize>,
     pub iterations: Option<usize>,
+    /// A limit on the products that binds only once the run takes cycles or a deeper spectrum.
+    pub later_products: Option<usize>,
+}
+
+impl Limit {
+    /// How a run ends that has spent all it may. A retry that does so has failed, and a first attempt is unfinished.
+    pub(super) fn ending(self) -> Ending {
+        if self.products.is_some() || self.iterations.is_some() { Ending::OverBudget } else { Ending::Limit }
+    }
 }

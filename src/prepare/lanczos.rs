@@ -1,23 +1,21 @@
-//! The spectrum of G from products alone: Lanczos' method, started at random signs.
+//! The first estimate of the spectrum of G, from shallow probes. Most solves need no other.
 //!
 //! This gives a Gauss rule for the measure that the paper's χ_k are moments of, for all k at once, and λ_max with it.
 //! Where the recurrence settles early, the rest of it is extrapolated rather than paid for.
-//! The signs are drawn on the shorter side of A, where fewer zero eigenvalues add to the sampling error.
 
-use super::reduction::Reduction;
+use super::probe::Probes;
 use super::system::{System, ZERO_OPERATOR};
-use crate::backend::{Allocation, Backend, Measure};
+use crate::backend::Backend;
 use crate::error::{Result, ensure};
-use crate::random::{Stream, generator, sign};
-use crate::recursion::spectrum::{Rule, Spectrum};
+use crate::recursion::rule::Rule;
+use crate::recursion::spectrum::Spectrum;
 
+const PROBED_REALS: usize = 4096;
 const FEWEST_STEPS: usize = 10;
 const MOST_STEPS: usize = 64;
 /// With M/N above a half, r can be far better than the estimate it came from. Its variance then rests on the smallest
 /// eigenvalues, which take longer to resolve.
 const MOST_STEPS_ABOVE_HALF: usize = 96;
-/// The spectrum is also estimated from this share of the steps, to show how much it was still changing.
-const COARSER_SHARE: f64 = 0.75;
 /// Lanczos stops once a step changes the LMMSE gain by less than this.
 const SETTLED: f64 = 2e-4;
 /// A spectrum that is one smooth band shows it after this many steps: the last `STEADY_STEPS` entries of the
@@ -26,12 +24,9 @@ const SETTLED: f64 = 2e-4;
 const FEWEST_EXTRAPOLATED: usize = 16;
 const STEADY_STEPS: usize = 6;
 const STEADY: f64 = 0.03;
-/// A probe's relative error is about √(2/N), so a small problem takes several, with this many real numbers in all.
-const PROBED_REALS: usize = 4096;
-const MOST_PROBES: usize = 8;
 /// The least and the greatest relative margin added to λ_max. With too low a λ_max the iteration would diverge.
 const MARGIN: (f64, f64) = (0.02, 0.1);
-/// A node below this share of the largest is a zero eigenvalue plus f32 rounding.
+/// A node below this share of the largest is, at this depth, on its way to an eigenvalue of zero.
 const ROUNDING: f64 = 1e-6;
 
 /// The Lanczos tridiagonal matrix of one probe.
@@ -96,67 +91,31 @@ impl Tridiagonal {
     }
 }
 
-/// The spectrum, accurate for ρ = σ²/v down to `rho`, and the products that it took.
-pub(super) fn estimate(backend: &mut dyn Backend, system: &System, rho: f64, seed: u64) -> Result<(Spectrum, usize)> {
-    let reals = system.signal().reals();
-    let probes = PROBED_REALS.div_ceil(reals).min(MOST_PROBES);
-    let mut vectors = Allocation::default();
-    let (signal, mut current, mut previous, next) =
-        (vectors.signal(), vectors.measurement(), vectors.measurement(), vectors.measurement());
-    backend.allocate(vectors, probes)?;
-    let mut random = generator(seed, Stream::Probe);
-    // A real signal's spectrum holds each measurement twice, so a probe on that side would count twice the rank.
-    let is_doubled = system.reductions.iter().any(|reduction| matches!(reduction, Reduction::Hermitian(..)));
-    let is_wide = system.measurements <= reals && !is_doubled;
-    if is_wide {
-        // The probe is zero in the rows where a structured operator has a gain of zero.
-        let places = system.layout.chain.measurement();
-        let is_measured = |at: usize| system.layout.eigenvalues.as_ref().is_none_or(|all| all[at % places.len] > 0.0);
-        let signs = (0..probes * places.reals()).map(|at| f64::from(is_measured(at)) * sign(&mut random));
-        backend.upload(current, &signs.collect::<Vec<_>>());
-    } else {
-        backend.upload(signal, &(0..probes * reals).map(|_| sign(&mut random)).collect::<Vec<_>>());
-        backend.forward(&[(signal, current)]);
+/// The spectrum, accurate for ρ = σ²/v down to `rho`, and its probes.
+pub(super) fn estimate(backend: &mut dyn Backend, system: &System, rho: f64, seed: u64) -> Result<(Spectrum, Probes)> {
+    let mut probes = Probes::new(backend, system, PROBED_REALS, seed)?;
+    let (count, is_wide, mut fetched) = (probes.bracket.chains.len(), probes.is_wide, Vec::new());
+    // Lanczos' method on G starts from a measurement. From a signal that takes a product, and weighs each λ by itself.
+    if !is_wide {
+        probes.extend(backend, &vec![true; count], &mut fetched)?;
     }
-
-    let mut fetched = Vec::new();
-    let mut dot = |backend: &mut dyn Backend, a, b| {
-        let ticket = backend.measure(&[Measure::Dot(a, b)]);
-        backend.fetch(&mut fetched)?;
-        let dots: Vec<f64> = (0..probes).map(|probe| ticket.column(&fetched, probe)[0]).collect();
-        ensure!(dots.iter().all(|dot| dot.is_finite()), "the operator's products hold a NaN or an infinity");
-        Ok(dots)
+    let start = |chain: &Vec<f64>| {
+        let mass = probes.bracket.share * chain.first().map_or(1.0, |norm| norm * norm) / count as f64;
+        Tridiagonal { mass, is_done: mass == 0.0, ..Tridiagonal::default() }
     };
-    let inverse = |norms: &[f64]| {
-        norms.iter().map(|&square| if square > 0.0 { square.powf(-0.5) } else { 0.0 }).collect::<Vec<_>>()
-    };
-    let norms = dot(backend, current, current)?;
-    backend.combine(current, &[current], &inverse(&norms));
-    let start = |&norm: &f64| Tridiagonal {
-        mass: norm / (probes * reals) as f64,
-        is_done: norm == 0.0,
-        ..Tridiagonal::default()
-    };
-    let mut runs: Vec<Tridiagonal> = norms.iter().map(start).collect();
+    let mut runs: Vec<Tridiagonal> = probes.bracket.chains.iter().map(start).collect();
 
     let needs_smallest = system.ratio() > 0.5;
     let most_steps = if needs_smallest { MOST_STEPS_ABOVE_HALF } else { MOST_STEPS };
-    let mut products = if is_wide { 0 } else { probes };
     while runs.iter().any(|run| !run.is_done) {
-        products += 2 * runs.iter().filter(|run| !run.is_done).count();
-        backend.set_active(&runs.iter().map(|run| !run.is_done).collect::<Vec<_>>());
-        backend.adjoint(current, signal);
-        backend.forward(&[(signal, next)]);
-        let alphas = dot(backend, current, next)?;
-        let weights =
-            runs.iter().zip(&alphas).flat_map(|(run, alpha)| [1.0, -alpha, -run.off_diagonal.last().unwrap_or(&0.0)]);
-        backend.combine(previous, &[next, current, previous], &weights.collect::<Vec<_>>());
-        let norms = dot(backend, previous, previous)?;
-        backend.combine(previous, &[previous], &inverse(&norms));
-        std::mem::swap(&mut current, &mut previous);
-        for ((run, alpha), norm) in runs.iter_mut().zip(alphas).zip(norms).filter(|((run, _), _)| !run.is_done) {
-            run.diagonal.push(alpha);
-            run.off_diagonal.push(norm.sqrt());
+        let active: Vec<bool> = runs.iter().map(|run| !run.is_done).collect();
+        backend.set_active(&active);
+        (0..2).try_for_each(|_| probes.extend(backend, &active, &mut fetched))?;
+        for (run, chain) in runs.iter_mut().zip(&probes.bracket.chains).filter(|(run, _)| !run.is_done) {
+            let [below, pivot, before] =
+                [1, 2, 3].map(|back| chain.len().checked_sub(back).map_or(0.0, |at| chain[at]));
+            run.diagonal.push(pivot * pivot + before * before);
+            run.off_diagonal.push(pivot * below);
             let steps = run.diagonal.len();
             let is_settled = run.resolvent(rho, steps) < (1.0 + SETTLED) * run.resolvent(rho, steps - 1);
             run.is_done = run.is_exhausted() || (steps >= FEWEST_STEPS && is_settled) || steps >= most_steps;
@@ -166,19 +125,9 @@ pub(super) fn estimate(backend: &mut dyn Backend, system: &System, rho: f64, see
         }
     }
 
-    let spectrum = |runs: &[Tridiagonal]| {
-        let (rule, max) = pooled(runs, is_wide);
-        ensure!(!rule.nodes.is_empty(), "{ZERO_OPERATOR}");
-        Ok(Spectrum::estimated(rule, max, system.ratio(), (probes * reals) as f64))
-    };
-    let mut whole = spectrum(&runs)?;
-    if needs_smallest {
-        for run in runs.iter_mut().filter(|run| !run.is_exhausted()) {
-            run.diagonal.truncate((COARSER_SHARE * run.diagonal.len() as f64).ceil() as usize);
-        }
-        whole.coarser = Some(spectrum(&runs)?.bins);
-    }
-    Ok((whole, products))
+    let (rule, max) = pooled(&runs, is_wide);
+    ensure!(!rule.nodes.is_empty(), "{ZERO_OPERATOR}");
+    Ok((Spectrum::estimated(rule, max, probes.bracket.clone(), probes.reals), probes))
 }
 
 /// The nodes of all probes together, and a bound on λ_max.

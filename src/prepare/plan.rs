@@ -2,6 +2,7 @@
 
 use super::balance::Balance;
 use super::constant::Constant;
+use super::deepening::{Deepening, Demand};
 use super::explicit::Explicit;
 use super::sampling::SamplerSetup;
 use super::spectrum::{self, SpectrumMethod};
@@ -44,6 +45,7 @@ pub(crate) struct Request<'a> {
 pub(crate) struct Prepared {
     pub system: System,
     pub spectrum: Option<Spectrum>,
+    pub deepening: Deepening,
     pub constant: Option<Constant>,
     pub backends: [Option<Box<dyn Backend>>; 3],
     /// The system as a real matrix, for expectation propagation.
@@ -64,7 +66,14 @@ pub(crate) struct Plan {
 
 impl Prepared {
     fn new(system: System) -> Self {
-        Self { system, spectrum: None, constant: None, backends: [None, None, None], matrix: None }
+        Self {
+            system,
+            spectrum: None,
+            deepening: Deepening::default(),
+            constant: None,
+            backends: [None, None, None],
+            matrix: None,
+        }
     }
 
     fn backend(&mut self, device: Device, gpu: Option<&Gpu>) -> Result<&mut dyn Backend> {
@@ -179,14 +188,34 @@ impl Plan {
         }
         if prepared.spectrum.is_none() {
             let backend = prepared.backends[request.device as usize].as_deref_mut().expect("it was just built");
-            let (spectrum, products) = lanczos::estimate(backend, system, rho, request.seed)?;
+            let (spectrum, probes) = lanczos::estimate(backend, system, rho, request.seed)?;
+            self.products += probes.products();
+            // With M ≤ N/2 most solves never ask for more, and the probe's vectors are not worth their memory.
+            if system.ratio() > 0.5 && !spectrum.resolves(rho) {
+                prepared.deepening.adopt(probes, backend)?;
+            }
             prepared.spectrum = Some(spectrum);
-            self.products += products;
         }
         if prepared.constant.is_none() && Constant::is_needed(&problem.prior, system) {
             prepared.constant = Some(Constant::new(system)?);
             self.products += Constant::PRODUCTS;
         }
         Ok(prepared)
+    }
+
+    /// Deepens the estimated spectrum of a system that is ready on this device. See [`Deepening::meet`].
+    pub fn deepen(
+        &mut self,
+        demand: Demand,
+        device: Device,
+        seed: u64,
+        is_cancelled: &mut dyn FnMut() -> bool,
+    ) -> Result<Option<usize>> {
+        let Prepared { system, spectrum, deepening, backends, .. } = &mut self.given;
+        let (backend, first) = backends[device as usize].as_deref_mut().zip(spectrum.as_ref()).expect("it is ready");
+        let before = deepening.products();
+        let depth = deepening.meet(demand, (backend, system, first, seed), is_cancelled)?;
+        self.products += deepening.products() - before;
+        Ok(depth)
     }
 }

@@ -10,9 +10,10 @@
 //!
 //! orthogonal to the errors of all the x_i. In GD-MAMP, P_j = Σ_{i≤j} η_{t,i} χ_{t−i}.
 
+use super::cycle::Effect;
 use super::dot::dot;
 use super::response::Response;
-use super::spectrum::Rule;
+use super::rule::Rule;
 use super::step::Step;
 
 /// The most vectors in a ledger.
@@ -72,6 +73,17 @@ impl Ledger {
         }
     }
 
+    /// Follows a whole cycle, which leaves no momentum.
+    pub fn apply_cycle(&mut self, effects: &[Effect]) {
+        let newest = self.stored() - 1;
+        for (slot, row) in self.rows.chunks_exact_mut(2 * self.nodes).enumerate() {
+            for (u, effect) in row[..self.nodes].iter_mut().zip(effects) {
+                let next = effect.kept * *u + if slot == newest { effect.taken } else { 0.0 };
+                *u = if next.abs() < 1e-150 { 0.0 } else { next };
+            }
+        }
+    }
+
     /// Writes Σ_k `weights`_k F_j(λ_k) for each stored vector. Under the rule's own weights these are the P_j.
     pub fn integrate(&self, weights: &[f64], sums: &mut [f64]) {
         for (sum, row) in sums.iter_mut().zip(self.rows.chunks_exact(2 * self.nodes)) {
@@ -96,6 +108,14 @@ impl Ledger {
         self.rows.drain(kept * width..folded * width);
         self.sizes.drain(kept..folded);
     }
+}
+
+/// The steps that a column is likely to take from here on.
+#[derive(Clone, Copy)]
+pub(crate) enum Future {
+    Repeats(Step),
+    /// Cycles of any length.
+    Cycles,
 }
 
 /// Chooses folds. Old weights never fade, but the rows of their future values span few dimensions. So a few
@@ -149,19 +169,34 @@ impl Folder {
         }
     }
 
+    /// The same for cycles, each of which keeps the nodes below some level. The levels span the rule.
+    fn place_levels(&mut self, rule: &Rule) {
+        let (least, most) = (rule.nodes[0], rule.nodes[rule.nodes.len() - 1]);
+        for (at, probe) in self.probes.chunks_exact_mut(2 * rule.nodes.len()).enumerate() {
+            let level = 4.0 * most * (0.25 * least / most).powf(at as f64 / (PROBES - 1) as f64);
+            for (entry, (node, weight)) in probe.iter_mut().zip(rule.points()) {
+                *entry = weight / (1.0 + node / level).powi(4);
+            }
+        }
+    }
+
     /// Picks at most `most` rising `pivots` among the differences, so that the rest add an error to r of at most
     /// `tolerance` times the newest estimate's. Writes one row per pivot, with a weight for each difference.
     pub fn choose(
         &mut self,
-        (ledger, rule, step): (&Ledger, &Rule, Step),
+        (ledger, rule, future): (&Ledger, &Rule, Future),
         (most, tolerance): (usize, f64),
         pivots: &mut Vec<usize>,
         matrix: &mut [f64],
     ) {
         let folded = ledger.stored() - 1;
-        self.place_probes(rule, step);
+        match future {
+            Future::Repeats(step) => self.place_probes(rule, step),
+            Future::Cycles => self.place_levels(rule),
+        }
+        let has_momentum = matches!(future, Future::Repeats(step) if step.momentum != 0.0);
         // Without momentum the polynomials in d have no future.
-        let (width, felt) = (2 * ledger.nodes, if step.momentum == 0.0 { ledger.nodes } else { 2 * ledger.nodes });
+        let (width, felt) = (2 * ledger.nodes, if has_momentum { 2 * ledger.nodes } else { ledger.nodes });
         let (futures, shares) = (&mut self.futures[..folded], &mut self.shares[..folded]);
         for ((future, row), size) in futures.iter_mut().zip(ledger.rows.chunks_exact(width)).zip(&ledger.sizes) {
             for (weight, probe) in future.iter_mut().zip(self.probes.chunks_exact(width)) {
@@ -222,7 +257,7 @@ mod tests {
             let step = Step { keep: theta(t) * centre, slope: -theta(t), momentum: 0.0, gain: 1.0 };
             if t % 12 == 0 && t > 0 {
                 let (newest, mut pivots, mut matrix) = (stored.pop().unwrap(), Vec::new(), vec![0.0; 20 * 32]);
-                folder.choose((&ledger, rule, step), (20, 1e-6), &mut pivots, &mut matrix);
+                folder.choose((&ledger, rule, Future::Repeats(step)), (20, 1e-6), &mut pivots, &mut matrix);
                 ledger.fold(pivots.len(), &pivots);
                 let mix =
                     |row: &[f64]| (0..steps).map(|i| row.iter().zip(&stored).map(|(w, x)| w * x[i]).sum()).collect();

@@ -1,6 +1,7 @@
 //! How a memory algorithm's u responds to what all its residuals share: the noise.
 
-use super::spectrum::{Mode, Rule, Spectrum};
+use super::rule::Rule;
+use super::spectrum::{Mode, Spectrum};
 use super::step::Step;
 
 /// g = Σ_i f_i for u, and its last change, at each node and then at zero.

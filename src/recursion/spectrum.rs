@@ -1,100 +1,21 @@
 //! The spectrum of G as a few weighted nodes, so that no moment of G is ever formed.
 
-use super::dot::dot;
-use super::tridiagonal::eigenpairs;
+use super::bracket::{Bracket, is_narrow};
+use super::rule::Rule;
 use std::sync::OnceLock;
 
 /// The most nodes of a Gauss rule. That is exact up to degree 255, and close far beyond.
 const MAX_NODES: usize = 128;
+/// Steps are sized for this many times the largest node. At the very edge an error first grows for many steps, and a few
+/// isolated eigenvalues there do not average out. Beyond the edge it grows without bound.
+pub(crate) const MARGIN: f64 = 1.02;
 
 /// An eigenvalue of G, how often it occurs per real of x, and its weight in each of two energies of a residual.
 pub(crate) type Mode = (f64, f64, [f64; 2]);
 
-/// Nodes λ_k and weights ω_k for the measure (1/N) Σ_j λ_j δ(λ_j).
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Rule {
-    pub nodes: Vec<f64>,
-    pub weights: Vec<f64>,
-}
-
-impl Rule {
-    pub fn points(&self) -> impl Iterator<Item = (f64, f64)> + Clone + '_ {
-        self.nodes.iter().copied().zip(self.weights.iter().copied())
-    }
-
-    /// (1/N) tr G f(G).
-    pub fn sum(&self, f: impl Fn(f64) -> f64) -> f64 {
-        self.points().map(|(node, weight)| weight * f(node)).sum()
-    }
-
-    /// The Gauss rule of a Lanczos run with these diagonal and off-diagonal entries, for a measure of this mass.
-    /// With it comes the distance within which the largest node has an eigenvalue.
-    pub fn from_lanczos(diagonal: &[f64], off_diagonal: &[f64], mass: f64) -> (Self, f64) {
-        let Some(pairs) = eigenpairs(diagonal, off_diagonal) else {
-            return (Self { nodes: vec![diagonal[0]], weights: vec![mass] }, off_diagonal[0]);
-        };
-        let largest = pairs[pairs.len() - 1];
-        let nodes = pairs.iter().map(|pair| pair.value.max(1e-14 * largest.value)).collect();
-        let weights = pairs.iter().map(|pair| mass * pair.ends[0].powi(2)).collect();
-        (Self { nodes, weights }, (off_diagonal[pairs.len() - 1] * largest.ends[1]).abs())
-    }
-
-    /// The Gauss rule of at most `count` nodes for this measure, by Lanczos on a diagonal matrix.
-    fn reduced(&self, count: usize) -> Self {
-        if self.nodes.len() <= count {
-            return self.clone();
-        }
-        let mass = self.sum(|_| 1.0);
-        let mut current: Vec<f64> = self.weights.iter().map(|weight| (weight / mass).sqrt()).collect();
-        let mut previous = vec![0.0; current.len()];
-        let (mut diagonal, mut off_diagonal) = (Vec::new(), Vec::new());
-        while diagonal.len() < count {
-            let alpha: f64 = current.iter().zip(&self.nodes).map(|(q, node)| node * q * q).sum();
-            let last_beta = off_diagonal.last().copied().unwrap_or(0.0);
-            for ((next, q), node) in previous.iter_mut().zip(&current).zip(&self.nodes) {
-                *next = (node - alpha) * q - last_beta * *next;
-            }
-            let beta = dot(&previous, &previous).sqrt();
-            diagonal.push(alpha);
-            off_diagonal.push(beta);
-            if beta <= 1e-12 * alpha {
-                break;
-            }
-            previous.iter_mut().for_each(|q| *q *= beta.recip());
-            std::mem::swap(&mut previous, &mut current);
-        }
-        Self::from_lanczos(&diagonal, &off_diagonal, mass).0
-    }
-
-    /// Each run of rising eigenvalues no wider than `width(first of the run)` becomes its two-point Gauss rule.
-    fn binned(eigenvalues: &[f64], share: f64, width: impl Fn(f64) -> f64) -> Self {
-        let mut rule = Self::default();
-        let mut rest = eigenvalues;
-        while let Some(&first) = rest.first() {
-            let end = first + width(first);
-            let (run, later) = rest.split_at(rest.partition_point(|&value| value <= end));
-            rest = later;
-            let mass: f64 = run.iter().sum();
-            let mean = run.iter().map(|value| value * value).sum::<f64>() / mass;
-            let moment = |order| run.iter().map(|value| value * (value - mean).powi(order)).sum::<f64>() / mass;
-            let variance = moment(2);
-            if variance <= 1e-24 * mean * mean {
-                rule.nodes.push(mean);
-                rule.weights.push(mass * share);
-                continue;
-            }
-            let skew = 0.5 * moment(3) / variance;
-            let reach = (skew * skew + variance).sqrt();
-            rule.nodes.extend([mean + skew - reach, mean + skew + reach]);
-            rule.weights.extend([reach + skew, reach - skew].map(|part| mass * share * part / (2.0 * reach)));
-        }
-        rule
-    }
-}
-
 #[derive(Debug)]
 pub(crate) struct Spectrum {
-    /// Accurate for resolvents, however small their shift.
+    /// Accurate for resolvents, however small their shift, and for the polynomials of a [cycle](super::cycle).
     pub bins: Rule,
     /// Fine enough to stand for the eigenvalues under polynomials of high degree.
     fine: Rule,
@@ -109,8 +30,8 @@ pub(crate) struct Spectrum {
     rank: f64,
     /// How far that may be off.
     count_error: f64,
-    /// The bins of the same estimate from fewer steps, where the smallest eigenvalues can matter.
-    pub coarser: Option<Rule>,
+    /// Set if the spectrum is an estimate.
+    bracket: Option<Bracket>,
 }
 
 impl Spectrum {
@@ -134,27 +55,77 @@ impl Spectrum {
             ratio,
             rank,
             count_error: 1e-9,
-            coarser: None,
+            bracket: None,
         }
     }
 
-    /// From a rule that probes of `probed` reals in all gave, and a bound on the largest eigenvalue.
-    pub fn estimated(rule: Rule, max: f64, ratio: f64, probed: f64) -> Self {
+    /// From the Gauss rule of shallow probes of `probed` reals in all, and a bound on the largest eigenvalue.
+    pub fn estimated(rule: Rule, max: f64, bracket: Bracket, probed: f64) -> Self {
         let rule = rule.reduced(MAX_NODES);
+        Self { gauss: rule.clone().into(), ..Self::of_rule(rule, max, bracket, probed) }
+    }
+
+    /// From probes of any depth. It takes what they have not resolved for zero, so it never promises too small an error.
+    pub fn deep(bracket: Bracket, max: f64, probed: f64) -> Self {
+        let rule = Rule::of_probes(&bracket, max);
+        let largest = rule.nodes[rule.nodes.len() - 1];
+        Self::of_rule(rule, largest, bracket, probed)
+    }
+
+    fn of_rule(rule: Rule, max: f64, bracket: Bracket, probed: f64) -> Self {
         let min = rule.nodes.iter().copied().fold(max, f64::min);
         let (mass, rank) = (rule.sum(|_| 1.0), rule.sum(|node| 1.0 / node));
         Self {
             fine: rule.clone(),
-            gauss: rule.clone().into(),
+            gauss: OnceLock::new(),
             bins: rule,
             min,
             max,
             mass,
-            ratio,
+            ratio: bracket.ratio,
             rank,
             count_error: 3.0 * (2.0 * rank / probed).sqrt(),
-            coarser: None,
+            bracket: Some(bracket),
         }
+    }
+
+    /// A guess at the whole spectrum, for forecasts. What an estimate has not resolved goes on below its smallest node,
+    /// with as many eigenvalues to an octave as just above it, though not far below `rho`.
+    pub fn continued(&self, rho: f64) -> Option<Self> {
+        const OCTAVES_ABOVE: std::ops::Range<i32> = 3..9;
+        let [lower, _] = self.bracket.as_ref().filter(|_| !self.resolves(rho))?.left(rho);
+        let above = 2f64.powi(OCTAVES_ABOVE.start) * self.min..2f64.powi(OCTAVES_ABOVE.end) * self.min;
+        let count = self.bins.sum(|node| f64::from(above.contains(&node)) / node);
+        let (mut rule, mut unresolved) = (self.bins.clone(), (1.0 - self.rank - lower).max(0.0));
+        let (mut node, for_an_octave) = (0.5 * self.min, count / OCTAVES_ABOVE.len() as f64);
+        while unresolved > 0.0 && node > 0.01 * rho {
+            let count = if for_an_octave > 0.0 { for_an_octave.min(unresolved) } else { unresolved };
+            rule.nodes.insert(0, node);
+            rule.weights.insert(0, count * node);
+            (node, unresolved) = (0.5 * node, unresolved - count);
+        }
+        Some(Self { bracket: None, ..Self::of_rule(rule, self.max, self.bracket.clone()?, f64::INFINITY) })
+    }
+
+    /// The steps of the probes that gave an estimate.
+    pub fn depth(&self) -> Option<usize> {
+        self.bracket.as_ref().map(Bracket::depth)
+    }
+
+    /// Whether the nodes give the LMMSE step's variance for ρ = σ²/v, whatever the eigenvalues between them are.
+    pub fn resolves(&self, rho: f64) -> bool {
+        let bounds = self.bracket.as_ref().map(|bracket| bracket.left(rho));
+        bounds.is_none_or(|[lower, upper]| is_narrow([lower, upper.max(self.left_by_lmmse(rho, 1.0))]))
+    }
+
+    /// The condition number of ρ + G as far as the nodes reach.
+    pub fn condition_of_nodes(&self, rho: f64) -> f64 {
+        (self.max + rho) / (self.min + rho)
+    }
+
+    /// The largest condition number that ρ + G can have on the eigenvalues that matter.
+    pub fn condition(&self, rho: f64) -> f64 {
+        if self.resolves(rho) { self.condition_of_nodes(rho) } else { self.max / rho + 1.0 }
     }
 
     /// The nodes at which the memory algorithms track their polynomials.
@@ -173,10 +144,19 @@ impl Spectrum {
     /// The Gauss rule's nodes and then zero, each with how often it occurs per real of x. Zero stands for the
     /// eigenvalues that are too small for the rule to resolve, if they are clearly there.
     pub fn counts(&self) -> impl Iterator<Item = (f64, f64)> + Clone + '_ {
-        let counted = self.gauss().sum(|node| 1.0 / node);
+        self.counts_of(self.gauss())
+    }
+
+    /// The same for the bins.
+    pub fn bin_counts(&self) -> impl Iterator<Item = (f64, f64)> + Clone + '_ {
+        self.counts_of(&self.bins)
+    }
+
+    fn counts_of<'a>(&self, rule: &'a Rule) -> impl Iterator<Item = (f64, f64)> + Clone + 'a {
+        let counted = rule.sum(|node| 1.0 / node);
         let zeros = self.ratio - counted;
         let (scale, zeros) = if zeros > self.count_error { (1.0, zeros) } else { (self.ratio / counted, 0.0) };
-        self.gauss().points().map(move |(node, weight)| (node, scale * weight / node)).chain([(0.0, zeros)])
+        rule.points().map(move |(node, weight)| (node, scale * weight / node)).chain([(0.0, zeros)])
     }
 
     /// ε = (1/N) tr G(σ² + vG)⁻¹, which makes the LMMSE step unbiased.
@@ -213,20 +193,23 @@ impl Spectrum {
     /// The variance of r after an exact LMMSE step from an estimate of variance v. This is 1/ε − v, in a form
     /// that does not cancel.
     pub fn lmmse_variance(&self, noise: f64, v: f64) -> f64 {
-        self.left_by_lmmse(&self.bins, noise, v) / self.lmmse_gain(noise, v)
+        self.left_by_lmmse(noise, v) / self.lmmse_gain(noise, v)
+    }
+
+    /// The least that this variance can be, whatever an estimate has not resolved.
+    pub fn least_lmmse_variance(&self, noise: f64, v: f64) -> f64 {
+        let lower = self.bracket.as_ref().map(|bracket| bracket.left(noise / v)[0]);
+        lower.map_or(f64::INFINITY, |left| v * left / (1.0 - left)).min(self.lmmse_variance(noise, v))
+    }
+
+    /// The share of the directions of x that no node stands for.
+    pub fn unmeasured(&self) -> f64 {
+        if self.rank < 1.0 - 1e-12 { 1.0 - self.rank } else { 0.0 }
     }
 
     /// 1 − vε, the share of an estimate's error that the LMMSE step leaves.
-    fn left_by_lmmse(&self, bins: &Rule, noise: f64, v: f64) -> f64 {
-        let unmeasured = if self.rank < 1.0 - 1e-12 { 1.0 - self.rank } else { 0.0 };
-        unmeasured + bins.sum(|node| noise / (node * (noise + v * node)))
-    }
-
-    /// By what factor the last steps of an estimate raised that variance. It is well above one if the variance rests on
-    /// eigenvalues that are smaller than any that were resolved, and may then be any amount too low.
-    pub fn late_rise(&self, noise: f64, v: f64) -> f64 {
-        let left = |bins| self.left_by_lmmse(bins, noise, v);
-        self.coarser.as_ref().map_or(1.0, |coarser| left(&self.bins) / left(coarser))
+    fn left_by_lmmse(&self, noise: f64, v: f64) -> f64 {
+        self.unmeasured() + self.bins.sum(|node| noise / (node * (noise + v * node)))
     }
 }
 

@@ -1,6 +1,7 @@
 //! State evolution: the error that the algorithms reach on a large problem, without running them.
 
 use super::generalised::Generalised;
+use super::outlook::{Outlook, tabulated};
 use super::output_channel::OutputChannel;
 use crate::algorithm::Algorithm;
 use crate::backend::divergence;
@@ -12,7 +13,7 @@ use crate::prior::model::Model;
 use crate::prior::units::Units;
 use crate::problem::check_eigenvalues;
 use crate::recursion::gradient::{Gradient, gradient_step};
-use crate::recursion::ledger::{Folder, Ledger};
+use crate::recursion::ledger::{Folder, Future, Ledger};
 use crate::recursion::spectrum::Spectrum;
 
 /// Panels of quadrature to a standard deviation. Two-dimensional integrals get by with fewer.
@@ -189,6 +190,14 @@ impl StateEvolution {
         Ok(errors)
     }
 
+    /// About how many products with A or Aᴴ `momentum-mamp` takes to the first fixed point, with no SVD and with those that
+    /// estimate the spectrum. `None` under a likelihood that is not Gaussian.
+    pub fn products(&self) -> Option<usize> {
+        let (mmse, fixed_variance) = (tabulated(1.0, |v| self.model.mmse(v, 1)), self.model.gaussian_variance());
+        let outlook = Outlook { spectrum: &self.spectrum, noise: self.noise, mmse: &mmse, fixed_variance };
+        self.generalised.is_none().then(|| outlook.products_from_start())
+    }
+
     /// OA-GD-MAMP's v^γ for each estimate's variance in turn, by the solver's own recursions. A posterior mean is
     /// close to a sufficient statistic, so damping is taken to gain nothing beyond making V_ij = v_max(i,j).
     fn gradient_descent(&self) -> impl FnMut(f64) -> f64 + '_ {
@@ -201,7 +210,7 @@ impl StateEvolution {
             (Gradient::new(nodes, CAPACITY), Vec::new(), [0.0; RANK * CAPACITY]);
         move |v| {
             if ledger.stored() == CAPACITY {
-                let future = gradient_step(spectrum, noise, v, 0.0);
+                let future = Future::Repeats(gradient_step(spectrum, noise, v, 0.0));
                 folder.choose((&ledger, spectrum.gauss(), future), (RANK, 1e-7), &mut pivots, &mut matrix);
                 ledger.fold(pivots.len(), &pivots);
                 gradient.fold(CAPACITY - 1, &matrix[..pivots.len() * (CAPACITY - 1)]);

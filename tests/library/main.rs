@@ -16,3 +16,4 @@ mod regression;
 mod stress;
 mod support;
 mod theory;
+mod without_svd;

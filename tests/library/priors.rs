@@ -61,7 +61,7 @@ fn parameters_and_noise_are_learned() {
             let report = case.solve(case.blind(algorithm).prior(open.parse().unwrap())).report;
             let what = format!("{algorithm} learned {} and {} for {truth}", report.priors[0], report.noise_variance);
             // Plain gradient descent needs many thousands of steps for a dense signal at this condition number.
-            let is_slow = algorithm == OaGdMamp && matches!(open, "gaussian" | "laplace");
+            let is_slow = algorithm == OaGdMamp && open == "laplace";
             assert_eq!(report.status != Status::Converged, is_slow, "{what}");
             assert!(db(report.noise_variance / 0.02).abs() < 1.0, "{what}");
             for ((_, learned), (_, truth)) in report.priors[0].parameters().iter().zip(prior.parameters()) {

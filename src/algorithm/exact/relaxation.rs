@@ -26,8 +26,9 @@ impl Relaxation {
     }
 
     /// The share of this iteration's φ to take.
-    pub fn share(&mut self, column: &Column) -> f64 {
-        let is_straying = column.posterior.movement > 0.9 * self.movement && column.r_variance > 0.95 * self.r_variance;
+    pub fn share(&mut self, column: &Column, least_progress: f64) -> f64 {
+        let has_progressed = column.r_variance <= (1.0 - least_progress) * self.r_variance;
+        let is_straying = column.posterior.movement > 0.9 * self.movement && !has_progressed;
         if is_straying {
             self.share = (0.8 * self.share).max(LEAST_SHARE);
         }

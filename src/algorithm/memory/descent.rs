@@ -4,7 +4,8 @@ use crate::algorithm::batch::Batch;
 use crate::algorithm::column::Column;
 use crate::backend::Vector;
 use crate::error::Result;
-use crate::recursion::spectrum::{Rule, Spectrum};
+use crate::recursion::rule::Rule;
+use crate::recursion::spectrum::Spectrum;
 use crate::recursion::step::Step;
 
 /// Moves u towards (σ² + vG)⁻¹(y − Ax_t), by steps that are polynomials in G.
@@ -26,12 +27,6 @@ pub(crate) trait Descent {
 
     /// Takes one iteration's steps for the estimate x, and tells `record` each column's.
     fn advance(&mut self, batch: &mut Batch<'_>, x: Vector, record: &mut dyn FnMut(usize, Step)) -> Result<()>;
-
-    /// Takes a given step for each column, which has the form u ← u + β·d + gain·(z − (σ² + vG)u).
-    fn take(&mut self, batch: &mut Batch<'_>, x: Vector, step: &dyn Fn(usize, &Column) -> Step);
-
-    /// Multiplies each column's u by `keep`, and forgets its last change.
-    fn restart(&mut self, batch: &mut Batch<'_>, keep: &dyn Fn(usize) -> f64);
 
     /// The step that a column is likely to take from here on, for which its history is folded.
     fn likely_step(&self, spectrum: &Spectrum, column: &Column) -> Step;

@@ -20,7 +20,7 @@ pub(crate) fn start_from_power_of_y(batch: &mut Batch<'_>) {
 }
 
 /// ‖u‖² and ‖Aᴴu‖², queued.
-pub(crate) struct Energies([Ticket; 2]);
+pub(crate) struct Energies(pub [Ticket; 2]);
 
 impl Energies {
     pub fn queue(batch: &mut Batch<'_>, u: Vector, back_projection: Vector) -> Self {
@@ -40,5 +40,23 @@ impl Energies {
             let fit = column.noise.fit(response(at).modes(spectrum), energies, reals, column.predicted_x_variance);
             accept(at, column, fit);
         });
+    }
+}
+
+/// ‖r‖², queued. Over thousands of steps of gradient descent an error can build up where A sees little, and there neither a
+/// residual nor a distance between estimates shows it.
+pub(crate) struct PowerOfR(Option<Ticket>);
+
+impl PowerOfR {
+    /// Short runs are spared the pass over r.
+    const FIRST_ITERATION: usize = 48;
+
+    pub fn queue(batch: &mut Batch<'_>) -> Self {
+        let r = batch.vectors.r;
+        Self((batch.iteration >= Self::FIRST_ITERATION).then(|| batch.backend.measure(&[Measure::Dot(r, r)])))
+    }
+
+    pub fn read(self, batch: &mut Batch<'_>) {
+        self.0.inspect(|&ticket| batch.read(ticket, |_, column, power| column.r_power = power[0]));
     }
 }

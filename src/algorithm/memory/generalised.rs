@@ -16,6 +16,7 @@ use crate::algorithm::denoising::{self, PriorEnd};
 use crate::algorithm::iteration::{Iteration, Setup};
 use crate::backend::{Allocation, Measure::Distance, Vector};
 use crate::error::Result;
+use crate::recursion::ledger::Future;
 
 /// The most folded vectors in each history.
 const RANK: usize = 24;
@@ -108,7 +109,9 @@ impl Iteration for GeneralisedMemoryAmp {
         let (spectrum, x) = (batch.shared.spectrum, self.advance(batch)?);
         self.write_outputs(batch, x)?;
         for history in [&mut self.x_history, &mut self.z_history] {
-            history.fold_if_due(batch, batch.iteration + 1, |column| self.descent.likely_step(spectrum, column));
+            history.fold_if_due(batch, batch.iteration + 1, |column| {
+                Future::Repeats(self.descent.likely_step(spectrum, column))
+            });
         }
         let next = self.x_history.vacancy();
         denoising::denoise(batch, prior, next, 0)?;

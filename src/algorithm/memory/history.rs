@@ -8,8 +8,8 @@ use crate::algorithm::batch::Batch;
 use crate::algorithm::column::Column;
 use crate::algorithm::iteration::Setup;
 use crate::backend::{Allocation, MAX_FOLDED, Side, Vector};
-use crate::recursion::ledger::{Folder, Ledger};
-use crate::recursion::spectrum::Rule;
+use crate::recursion::ledger::{Folder, Future, Ledger};
+use crate::recursion::rule::Rule;
 use crate::recursion::step::Step;
 
 /// Iterations between folds. A fixed period keeps a column's result independent of the rest of its batch.
@@ -53,6 +53,11 @@ impl History {
     /// Room for `most_kept` folded differences, and for the `recent` newest estimates as they are.
     pub fn new(setup: Setup<'_>, vectors: &mut Allocation, most_kept: usize, recent: usize) -> Self {
         Self::on(Side::Signal, setup.spectrum.gauss().clone(), setup, vectors, (most_kept, recent))
+    }
+
+    /// For cycles, which are followed at the bins.
+    pub fn of_cycles(setup: Setup<'_>, vectors: &mut Allocation, most_kept: usize) -> Self {
+        Self::on(Side::Signal, setup.spectrum.bins.clone(), setup, vectors, (most_kept, 1))
     }
 
     /// For a likelihood's past outputs, whose weights are q_i = tr f_i(G)/M.
@@ -115,15 +120,10 @@ impl History {
         let previous = self.newest();
         self.estimates.rotate_left(1);
         self.stored += 1;
-        self.revise(batch, previous);
-        self.newest()
-    }
-
-    /// Follows a change to the newest estimate, given the one before it.
-    pub fn revise(&self, batch: &mut Batch<'_>, previous: Vector) {
         if let Some(last) = self.stored.checked_sub(2) {
             batch.mix(self.differences[last], [previous, self.newest()], |_, _| [1.0, -1.0]);
         }
+        self.newest()
     }
 
     /// Mirrors a step of u in a column's ledger.
@@ -131,13 +131,12 @@ impl History {
         self.ledgers[column].apply(&self.rule, step);
     }
 
-    /// Folds once a period's estimates have been stored since the last time. `future` is each column's likely step
-    /// from here on.
+    /// Folds once a period's estimates have been stored since the last time.
     pub fn fold_if_due(
         &mut self,
         batch: &mut Batch<'_>,
         pushed: usize,
-        future: impl Fn(&Column) -> Step,
+        future: impl Fn(&Column) -> Future,
     ) -> Option<Fold<'_>> {
         if pushed == 0 || !pushed.is_multiple_of(self.period) {
             return None;

@@ -1,6 +1,6 @@
 //! What the memory algorithms share. They replace VAMP's inverse by steps of an iterative solver that is never reset.
 
-mod catch_up;
+pub(super) mod cycles;
 pub(super) mod descent;
 pub(super) mod energies;
 pub(super) mod generalised;

@@ -34,32 +34,21 @@ impl Descent for Polynomial {
         self.back_projection
     }
 
+    /// Gu and Ax share one product, as in CR-GD-MAMP.
     fn advance(&mut self, batch: &mut Batch<'_>, x: Vector, record: &mut dyn FnMut(usize, Step)) -> Result<()> {
         let (rule, spectrum) = (self.rule, batch.shared.spectrum);
         batch.active().for_each(|(at, column)| record(at, rule(spectrum, column)));
-        self.take(batch, x, &|_, column| rule(spectrum, column));
-        Ok(())
-    }
-
-    /// Gu and Ax share one product, as in CR-GD-MAMP.
-    fn take(&mut self, batch: &mut Batch<'_>, x: Vector, step: &dyn Fn(usize, &Column) -> Step) {
         let (Common { y, measurement_scratch: product, .. }, back) = (batch.vectors, self.back_projection);
-        batch.mix(back, [back, x], |at, column| {
-            let Step { slope, gain, .. } = step(at, column);
+        batch.mix(back, [back, x], |_, column| {
+            let Step { slope, gain, .. } = rule(spectrum, column);
             [slope, -gain]
         });
-        batch.round_trip((back, self.previous_u, back), [product, self.u, self.previous_u, y], |at, column| {
-            let Step { keep, momentum, gain, .. } = step(at, column);
+        batch.round_trip((back, self.previous_u, back), [product, self.u, self.previous_u, y], |_, column| {
+            let Step { keep, momentum, gain, .. } = rule(spectrum, column);
             [1.0, keep + momentum, -momentum, gain]
         });
         std::mem::swap(&mut self.u, &mut self.previous_u);
-    }
-
-    fn restart(&mut self, batch: &mut Batch<'_>, keep: &dyn Fn(usize) -> f64) {
-        for vector in [self.u, self.back_projection] {
-            batch.mix(vector, [vector], |at, _| [keep(at)]);
-        }
-        batch.mix(self.previous_u, [self.u], |_, _| [1.0]);
+        Ok(())
     }
 
     fn likely_step(&self, spectrum: &Spectrum, column: &Column) -> Step {

@@ -52,10 +52,6 @@ impl Windows {
         self.newest()
     }
 
-    pub fn clear(&mut self, column: usize) {
-        self.columns[column] = Window::default();
-    }
-
     /// Queues the new h's distances from the older ones, and then every h's from x_t.
     pub fn queue_distances(&mut self, batch: &mut Batch<'_>, x: Vector) -> Ticket {
         let longest = batch.active().map(|(at, _)| self.columns[at].members).max().unwrap_or(0);
@@ -98,7 +94,6 @@ impl Windows {
                 window.choose_nearest(column.x_variance, damping::sampling_ridge(window.from_x[newest], reals, lag))
             };
             column.r_variance = if variance < best_possible { best_possible } else { variance };
-            column.has_caught_up = false;
         });
     }
 

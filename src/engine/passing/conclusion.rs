@@ -3,7 +3,7 @@
 use super::inclusion;
 use super::likelihood_fit::LikelihoodFit;
 use super::outcome::Outcome;
-use super::run::Run;
+use super::run::{Run, Stage};
 use crate::columns::{Columns, entry, planar};
 use crate::diagnosis::case::Case;
 use crate::diagnosis::evidence::Evidence;
@@ -94,7 +94,7 @@ fn places<'a>(run: &Run<'a>) -> impl ExactSizeIterator<Item = Option<usize>> + C
 }
 
 fn verdict(run: &Run<'_>, side: &RightHandSide, outcome: &Outcome, evidence: &Evidence) -> Verdict {
-    let algorithm = run.strategy.record();
+    let algorithm = run.record();
     judge(&Case {
         evidence,
         state: &outcome.state,
@@ -103,6 +103,7 @@ fn verdict(run: &Run<'_>, side: &RightHandSide, outcome: &Outcome, evidence: &Ev
         ending: outcome.ending,
         iterations: outcome.trace.len(),
         lag: outcome.lag,
+        products_needed: outcome.products_needed,
         last_peak: outcome.last_peak,
         stated_noise: run
             .problem
@@ -205,6 +206,9 @@ pub(super) fn answer(
             .iter()
             .cloned()
             .map(Note::Prepared)
+            .chain(run.is_in_cycles().then_some(Note::TookCycles))
+            .chain((run.leg.stage == Stage::ConjugateGradients).then_some(Note::TookConjugateGradients))
+            .chain((run.leg.depth > 0).then_some(Note::Deepened(run.leg.depth)))
             .chain((refined > 0).then_some(Note::Refined(refined)))
             .collect(),
         trace,

@@ -1,6 +1,8 @@
 //! The iteration loop of every message-passing algorithm: step, record, keep the best iterate, tell the observer.
 
 use super::outcome::{Iterate, Outcome};
+use super::progress::Reporter;
+use super::prospect::Prospect;
 use super::run::Run;
 use super::scoring::Scored;
 use crate::algorithm::batch::{Batch, Common};
@@ -11,8 +13,7 @@ use crate::backend::{Allocation, Backend, GpuTraffic, Measure, Vector};
 use crate::diagnosis::evidence::narrow_peak;
 use crate::diagnosis::measurements::weight_on_signal;
 use crate::diagnosis::mixing::cross_talk_kurtosis;
-use crate::engine::instance::{Progress, Watcher};
-use crate::engine::strategy::Task;
+use crate::engine::instance::Watcher;
 use crate::error::Result;
 use crate::estimator::Estimator;
 use crate::estimator::entrywise::EntrywisePrior;
@@ -50,8 +51,7 @@ impl<'a> Workspace<'a> {
         let mut allocation = Allocation { components: model.components().len(), ..Allocation::default() };
         let (common, best) = (Common::new(&mut allocation), allocation.signal());
         let truth = has_truth.then(|| allocation.signal());
-        let (observing, record) =
-            (tables.map(|tables| ObservingVectors::new(tables, &mut allocation)), run.strategy.record());
+        let (observing, record) = (tables.map(|tables| ObservingVectors::new(tables, &mut allocation)), run.record());
         let begin =
             observing.and(record.generalised).or(run.lmmse()).or(record.begin).expect("the sampler has its own loop");
         let setup = Setup { p: observing.map(|vectors| vectors.p), ..run.setup(columns, band_entries) };
@@ -61,16 +61,16 @@ impl<'a> Workspace<'a> {
     }
 }
 
-/// Iterates a batch to its end. `truths` holds each column's true x in the solver's units, or is empty.
+/// Iterates a batch to the end of this leg. `truths` holds each column's true x in the solver's units, or is empty.
 pub(super) fn iterate(
     run: &Run<'_>,
     backend: &mut dyn Backend,
     workspace: Workspace<'_>,
-    tasks: &[Task],
+    outcomes: &mut [Outcome],
     sides: &mut [RightHandSide],
     truths: Vec<f64>,
     watcher: &mut Watcher<'_>,
-) -> Result<(Vec<Outcome>, GpuTraffic)> {
+) -> Result<GpuTraffic> {
     let Workspace { allocation, common, mut best, filter, truth, observing, band_entries, mut iteration } = workspace;
     let lasting = lasting_vectors(best);
     backend.allocate(allocation, sides.len())?;
@@ -88,10 +88,9 @@ pub(super) fn iterate(
     let readings: Vec<&Readings> = sides.iter().filter_map(|side| side.readings.as_ref()).collect();
     let mut observing = observing.map(|vectors| Observing::new(vectors, backend, &readings, run.damping_share()));
 
-    let mut outcomes: Vec<Outcome> =
-        sides.iter().zip(tasks).map(|(side, task)| Outcome::new(run, side, band_entries.len(), task.limit)).collect();
-    let columns = outcomes.iter().map(|outcome| outcome.state.clone()).collect();
-    let models = outcomes.iter().flat_map(|outcome| outcome.models.clone()).collect();
+    let columns = outcomes.iter().map(|outcome| outcome.start().0).collect();
+    let models = outcomes.iter().flat_map(|outcome| outcome.start().1).cloned().collect();
+    take_over(backend, outcomes, (iteration.next_estimate(), best), run.system.signal().reals());
     let traffic_before = backend.traffic();
     let mut batch = Batch::new(backend, run.shared(), common, columns);
     // The LMMSE iteration learns its Gaussian by itself.
@@ -106,12 +105,20 @@ pub(super) fn iterate(
     };
     let mut prior = Scored::new(prior, &batch, truth);
 
-    let mut active: Vec<bool> = batch.columns.iter().map(|column| column.active).collect();
-    let mut is_best = vec![false; sides.len()];
-    let mut has_changed = active.contains(&false);
-    while !watcher.is_cancelled && active.contains(&true) {
-        if std::mem::take(&mut has_changed) {
-            batch.backend.set_active(&active);
+    let (mut is_best, mut is_last) = (vec![false; sides.len()], vec![false; sides.len()]);
+    let mut reporter = Reporter::default();
+    'iterations: while !watcher.is_cancelled && batch.active().next().is_some() {
+        iteration.plan(&mut batch);
+        hand_over(run, &mut batch, &mut prior, iteration.next_estimate(), outcomes)?;
+        if batch.active().next().is_none() {
+            break;
+        }
+        while iteration.work_ahead(&mut batch)? {
+            reporter.tell(watcher, run, outcomes, &batch.columns);
+            if watcher.is_cancelled {
+                batch.active().for_each(|(at, column)| outcomes[at].products = column.products);
+                break 'iterations;
+            }
         }
         observing.iter_mut().try_for_each(|observing| observing.step(&mut batch))?;
         iteration.step(&mut batch, &mut prior)?;
@@ -123,8 +130,7 @@ pub(super) fn iterate(
             let (error, belief_on_host) = (prior.error(at), iteration.belief_on_host(at));
             let iterate = Iterate { column, models: prior.models(at), belief_on_host, error };
             let decision = outcomes[at].record(run, iterate);
-            (is_best[at], active[at]) = (decision.is_best, !decision.is_last);
-            has_changed |= decision.is_last;
+            (is_best[at], is_last[at]) = (decision.is_best, decision.is_last);
         }
         let is_best_of_all = batch.columns.iter().zip(&is_best).all(|(column, &is_best)| column.active && is_best);
         if keeps_r && is_best_of_all && !iteration.reads_last_r() {
@@ -133,10 +139,8 @@ pub(super) fn iterate(
             let kept = if keeps_r { batch.vectors.r } else { batch.vectors.estimate };
             batch.mix(best, [kept, best], |at, _| [f64::from(is_best[at]), f64::from(!is_best[at])]);
         }
-        batch.columns.iter_mut().zip(&active).for_each(|(column, &active)| column.active = active);
-        let finished = watcher.finished_columns + active.iter().filter(|&&active| !active).count();
-        let (columns, attempt) = (watcher.columns, watcher.attempts);
-        watcher.tell(|| progress(run, &outcomes, attempt, finished, columns));
+        batch.finish(|at| is_last[at]);
+        reporter.tell(watcher, run, outcomes, &batch.columns);
     }
     outcomes.iter_mut().enumerate().for_each(|(at, outcome)| outcome.last_peak = narrow_peak(prior.models(at)));
 
@@ -147,21 +151,44 @@ pub(super) fn iterate(
         observing.finish(backend, sides.iter_mut().filter_map(|side| side.readings.as_mut()), &p_variances)?;
     }
     backend.keep_only(lasting);
-    hand_out(backend.download(best)?, &mut outcomes);
-    Ok((outcomes, traffic))
+    hand_out(backend.download(best)?, outcomes);
+    Ok(traffic)
 }
 
-fn progress(run: &Run<'_>, outcomes: &[Outcome], attempt: usize, finished_columns: usize, columns: usize) -> Progress {
-    let latest = || outcomes.iter().filter_map(|outcome| outcome.trace.last());
-    Progress {
-        algorithm: run.strategy.algorithm,
-        attempt,
-        iteration: latest().map(|point| point.iteration).max().unwrap_or(0),
-        max_iterations: run.max_iterations(),
-        predicted_mse: latest().map(|point| point.predicted_mse).sum::<f64>() / latest().count().max(1) as f64,
-        finished_columns,
-        columns,
+/// Puts in place what an earlier leg has left of each column: its x_t and its best r.
+fn take_over(backend: &mut dyn Backend, outcomes: &mut [Outcome], (x, best): (Option<Vector>, Vector), reals: usize) {
+    let estimates = outcomes.iter_mut().map(|outcome| outcome.handover.take().map_or(Vec::new(), |it| it.estimate));
+    let estimates: Vec<Vec<f64>> = estimates.collect();
+    let bests = outcomes.iter_mut().map(|outcome| std::mem::take(&mut outcome.r)).collect();
+    for (vector, mut columns) in [(x, estimates), (Some(best), bests)] {
+        if let Some(vector) = vector.filter(|_| columns.iter().any(|column| !column.is_empty())) {
+            columns.iter_mut().for_each(|column| column.resize(reals, 0.0));
+            backend.upload(vector, &columns.concat());
+        }
     }
+}
+
+/// Ends this leg for the columns that need another.
+fn hand_over(
+    run: &Run<'_>,
+    batch: &mut Batch<'_>,
+    prior: &mut PriorEnd<'_>,
+    x: Option<Vector>,
+    outcomes: &mut [Outcome],
+) -> Result<()> {
+    let (reals, mut estimates) = (run.system.signal().reals(), Vec::new());
+    for (at, column) in batch.columns.iter().enumerate().filter(|(_, column)| column.active) {
+        let models = &*prior.models(at);
+        let Some(mut handover) = outcomes[at].course.handover(&Prospect { run, column, models }) else { continue };
+        let x = x.filter(|_| column.products > 0 && !run.shared().has_likelihood);
+        if let (Some(x), true) = (x, estimates.is_empty()) {
+            estimates = batch.backend.download(x)?;
+        }
+        handover.estimate = x.map_or(Vec::new(), |_| estimates[at * reals..][..reals].into());
+        outcomes[at].handover = Some(handover);
+    }
+    batch.finish(|at| outcomes[at].handover.is_some());
+    Ok(())
 }
 
 /// Gives each `Outcome` its column of `best`, unless it has an r from the host. The first column is not copied.

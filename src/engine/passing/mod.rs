@@ -4,15 +4,18 @@ mod advice;
 mod conclusion;
 mod driver;
 mod inclusion;
+mod leg;
 mod likelihood_fit;
 mod outcome;
+mod progress;
+mod prospect;
 mod refine;
 mod run;
 mod scoring;
 mod stopping;
 
 use super::answer::Answer;
-use super::instance::{GpuSlot, Instance};
+use super::instance::{GpuSlot, Instance, Progress};
 use super::strategy::{Strategy, Task};
 use crate::algorithm::batch::Common;
 use crate::algorithm::iteration::Needs;
@@ -28,8 +31,12 @@ use driver::Workspace;
 use outcome::Outcome;
 use rayon::prelude::*;
 use refine::refine;
-use run::Run;
+use run::{Leg, Run};
+use std::collections::BTreeMap;
 use std::time::Instant;
+
+/// A task that is to run a leg: its place among the tasks, and what its earlier legs gave.
+type Entrant = (usize, Option<Outcome>);
 
 pub(super) fn attempt(
     instance: &mut Instance<'_, '_>,
@@ -37,6 +44,48 @@ pub(super) fn attempt(
     tasks: &[Task],
     device: Device,
 ) -> Result<Vec<Answer>> {
+    let mut answers: Vec<Option<Answer>> = tasks.iter().map(|_| None).collect();
+    let mut waiting = BTreeMap::from([(Leg::default(), (0..tasks.len()).map(|place| (place, None)).collect())]);
+    while let Some((leg, entrants)) = waiting.pop_first() {
+        for (place, mut outcome, progress) in run_leg(instance, (strategy, device, leg), tasks, entrants, &mut answers)?
+        {
+            let next = next_leg(instance, device, leg, &mut outcome, progress)?;
+            waiting.entry(next).or_insert_with(Vec::new).push((place, Some(outcome)));
+        }
+    }
+    Ok(answers.into_iter().flatten().collect())
+}
+
+/// The leg that a column has asked for, with its spectrum in place. The column pays for that as if it were the first to ask.
+fn next_leg(
+    instance: &mut Instance<'_, '_>,
+    device: Device,
+    leg: Leg,
+    outcome: &mut Outcome,
+    progress: Progress,
+) -> Result<Leg> {
+    let handover = outcome.handover.as_mut().expect("it has asked");
+    let Some(demand) = handover.demand.take() else { return Ok(Leg { stage: handover.stage, ..leg }) };
+    let watcher = &mut instance.context.watcher;
+    let (attempt, finished_columns, columns) = (watcher.attempts, watcher.finished_columns, watcher.columns);
+    let mut is_cancelled = || {
+        watcher.tell(|| Progress { attempt, finished_columns, columns, ..progress });
+        watcher.is_cancelled
+    };
+    let depth = instance.plan.deepen(demand, device, instance.options.seed, &mut is_cancelled)?.unwrap_or(leg.depth);
+    handover.column.product_budget.iter_mut().for_each(|most| *most = most.saturating_sub(2 * (depth - leg.depth)));
+    Ok(Leg { depth, ..leg })
+}
+
+/// Answers the entrants that end in this leg, and returns the others.
+fn run_leg(
+    instance: &mut Instance<'_, '_>,
+    (strategy, device, leg): (Strategy, Device, Leg),
+    all_tasks: &[Task],
+    entrants: Vec<Entrant>,
+    answers: &mut [Option<Answer>],
+) -> Result<Vec<(usize, Outcome, Progress)>> {
+    let tasks: Vec<Task> = entrants.iter().map(|(place, _)| all_tasks[*place]).collect();
     let Instance { problem, options, y, truth, .. } = *instance;
     let (clock, parts, needs) = (Instant::now(), instance.plan.parts.measurement, strategy.record().needs);
     let request = Request {
@@ -47,7 +96,8 @@ pub(super) fn attempt(
         device,
         gpu: if let GpuSlot::Open(gpu) = &*instance.context.gpu { Some(gpu) } else { None },
     };
-    let Prepared { system, spectrum, constant, backends, matrix } = instance.plan.ready(problem, &request)?;
+    let Prepared { system, spectrum, deepening, constant, backends, matrix } =
+        instance.plan.ready(problem, &request)?;
     instance.context.setup_seconds += clock.elapsed().as_secs_f64();
     let (system, constant) = (&*system, constant.as_ref());
     let spectrum = spectrum.as_ref().expect("a ready system has a spectrum");
@@ -56,9 +106,10 @@ pub(super) fn attempt(
         problem,
         options,
         system,
-        spectrum,
+        spectrum: deepening.spectra.get(&leg.depth).unwrap_or(spectrum),
         matrix: matrix.as_ref(),
         strategy,
+        leg,
         double: device == Device::Double,
         is_constant_an_eigenvector: constant.is_some_and(|constant| constant.is_an_eigenvector(system, spectrum)),
     };
@@ -91,7 +142,7 @@ pub(super) fn attempt(
     let workspace = |columns| Workspace::new(&run, columns, &model, &band_entries, tables, truth.is_some());
     let width = backend.batch_width(workspace(1).allocation)?;
     let used = if device == Device::Gpu { Backend::Gpu } else { Backend::Cpu };
-    let mut answers = Vec::with_capacity(tasks.len());
+    let (mut entrants, mut unfinished) = (entrants.into_iter(), Vec::new());
 
     for tasks in tasks.chunks(tasks.len().div_ceil(tasks.len().div_ceil(width))) {
         let mut sides: Vec<RightHandSide> = first.take().into_iter().collect();
@@ -105,21 +156,35 @@ pub(super) fn attempt(
 
         let workspace = workspace(tasks.len());
         let vectors = workspace.common;
-        let (mut outcomes, traffic) =
-            driver::iterate(&run, backend, workspace, tasks, &mut sides, truths, &mut instance.context.watcher)?;
+        let enter = |((side, task), (place, earlier)): ((&RightHandSide, &Task), Entrant)| match earlier {
+            Some(outcome) => (place, outcome.resume(&run, side)),
+            None => (place, Outcome::new(&run, side, band_entries.len(), task.limit)),
+        };
+        let (places, mut outcomes): (Vec<usize>, Vec<Outcome>) =
+            sides.iter().zip(tasks).zip(entrants.by_ref()).map(enter).unzip();
+        let watcher = &mut instance.context.watcher;
+        let traffic = driver::iterate(&run, backend, workspace, &mut outcomes, &mut sides, truths, watcher)?;
         if device == Device::Gpu {
             instance.context.traffic.get_or_insert_default().add(traffic);
         }
         let conclude = |(outcome, side): (&mut Outcome, &RightHandSide)| {
-            outcome.refined = refine(&run, &side.y, outcome)?;
+            outcome.refined = if outcome.handover.is_none() { refine(&run, &side.y, outcome)? } else { 0 };
             Estimate::new(&run, outcome)
         };
-        let posteriors: Vec<Result<Estimate>> = outcomes.par_iter_mut().zip(&sides).map(conclude).collect();
-        let mut posteriors = posteriors.into_iter().collect::<Result<Vec<_>>>()?;
-        look_through_operator(&run, backend, vectors, &sides, &mut posteriors)?;
-        for ((task, side), (mut outcome, mut posterior)) in
-            tasks.iter().zip(&sides).zip(outcomes.into_iter().zip(posteriors))
-        {
+        // The columns of a batch are looked at together, so those that go on are included if any has ended.
+        let mut posteriors = Vec::new();
+        if outcomes.iter().any(|outcome| outcome.handover.is_none()) {
+            let all: Vec<Result<Estimate>> = outcomes.par_iter_mut().zip(&sides).map(conclude).collect();
+            posteriors = all.into_iter().collect::<Result<_>>()?;
+            look_through_operator(&run, backend, vectors, &sides, &mut posteriors)?;
+        }
+        let mut posteriors = posteriors.into_iter();
+        for ((task, side), (place, mut outcome)) in tasks.iter().zip(&sides).zip(places.into_iter().zip(outcomes)) {
+            let Some(mut posterior) = posteriors.next().filter(|_| outcome.handover.is_none()) else {
+                let progress = progress::progress(&run, std::slice::from_ref(&outcome));
+                unfinished.push((place, outcome, progress));
+                continue;
+            };
             outcome.products += 1;
             let residual = std::mem::take(&mut posterior.residual);
             let mut answer = conclusion::answer(&run, side, outcome, posterior, used, truth_of(task))?;
@@ -128,11 +193,11 @@ pub(super) fn attempt(
                 let advice = advice::other_likelihood(&run, side, &y, &residual, &answer, is_first);
                 answer.report.verdict.warnings.extend(advice);
             }
-            answers.push(answer);
+            answers[place] = Some(answer);
+            instance.context.watcher.finished_columns += 1;
         }
-        instance.context.watcher.finished_columns += tasks.len();
     }
-    Ok(answers)
+    Ok(unfinished)
 }
 
 /// Adds the evidence that needs products with A: one for the residual, and two for the probe that are not reported.

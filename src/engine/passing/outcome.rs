@@ -1,6 +1,8 @@
 //! One column's best iterate, and how its run went.
 
-use super::run::Run;
+use super::leg::{Course, Handover, is_stiff};
+use super::prospect::Prospect;
+use super::run::{Run, Stage};
 use super::stopping::{Monitor, Rest};
 use crate::algorithm::column::Column;
 use crate::diagnosis::report::TracePoint;
@@ -34,7 +36,11 @@ pub(super) struct Outcome {
     pub refined: usize,
     /// Converts the solver's variance of one real number to the caller's variance of one entry.
     entry_power: f64,
-    iteration_budget: Option<usize>,
+    /// Set between two legs.
+    pub handover: Option<Handover>,
+    /// Set if it ended short of the fixed point, and only for want of products: how many more it would take.
+    pub products_needed: Option<usize>,
+    pub course: Course,
     monitor: Monitor,
 }
 
@@ -69,15 +75,6 @@ impl Outcome {
             product_budget: limit.products,
             ..Column::default()
         };
-        let (shared, room) = (run.shared(), run.max_iterations().min(RESERVED_ITERATIONS));
-        let is_learning =
-            side.noise.is_learned || shared.has_likelihood || shared.distrusts_denoiser || shared.unknowns.has_shape();
-        let rest = match run.lmmse() {
-            Some(_) => Rest::Estimate,
-            None if run.strategy.record().anneals => Rest::Level,
-            None if run.problem.kind.is_filter() => Rest::Filter,
-            None => Rest::Variances,
-        };
         Self {
             r: Vec::new(),
             r_variances: vec![state.r_variance],
@@ -86,13 +83,32 @@ impl Outcome {
             lag: 0.0,
             last_peak: None,
             ending: if side.is_trivial { Ending::Settled } else { Ending::Cancelled },
-            trace: Vec::with_capacity(room),
+            trace: Vec::with_capacity(run.max_iterations().min(RESERVED_ITERATIONS)),
             products: 0,
             refined: 0,
             entry_power: side.units.entry_power(),
-            iteration_budget: limit.iterations,
-            monitor: Monitor::new(run.options.tolerance, shared.reals, is_learning, rest, room),
+            handover: None,
+            products_needed: None,
+            course: Course::new(limit),
+            monitor: monitor(run, side),
         }
+    }
+
+    /// Begins a later leg. A likelihood's state is not handed over, so there the column starts again.
+    pub fn resume(mut self, run: &Run<'_>, side: &RightHandSide) -> Self {
+        if side.readings.is_some() {
+            let (column, fresh) = (self.start().0, Self::new(run, side, self.models.len(), self.course.limit));
+            let state = Column { products: column.products, product_budget: column.product_budget, ..fresh.state };
+            return Self { products: state.products, state, ..fresh };
+        }
+        self.monitor = monitor(run, side);
+        self
+    }
+
+    /// The scalars and the models that this leg starts from.
+    pub fn start(&self) -> (Column, &[Model]) {
+        let handed = self.handover.as_ref().map(|handover| (handover.column.clone(), &handover.models[..]));
+        handed.unwrap_or_else(|| (self.state.clone(), &self.models))
     }
 
     pub fn observed<'a>(&'a self, run: &Run<'a>) -> Observed<'a> {
@@ -102,13 +118,15 @@ impl Outcome {
     pub fn record(&mut self, run: &Run<'_>, iterate: Iterate<'_>) -> Decision {
         let (Iterate { column, models, belief_on_host, error }, products) = (iterate, iterate.column.products);
         let is_over_budget =
-            column.is_over_budget() || self.iteration_budget.is_some_and(|most| self.trace.len() >= most);
-        // The budget may have cut the linear stage short, so this iterate is used only if there is no other.
-        if is_over_budget && !self.trace.is_empty() {
-            (self.products, self.ending) = (products, Ending::OverBudget);
+            column.is_over_budget() || self.course.limit.iterations.is_some_and(|most| self.trace.len() >= most);
+        // The budget may have cut the linear stage short, so this iterate is used only if there is no other. A cycle is
+        // planned to fit it.
+        if is_over_budget && !self.trace.is_empty() && !run.is_in_cycles() {
+            self.products = products;
+            self.end(run, self.course.limit.ending());
             return Decision { is_best: false, is_last: true };
         }
-        let has_bound = run.strategy.record().reaches_lmmse_variance;
+        let has_bound = run.record().reaches_lmmse_variance;
         let best_possible = if has_bound { column.lmmse_variance(run.spectrum) } else { f64::INFINITY };
         let judgement = self.monitor.observe(column, best_possible);
         let iteration = self.trace.len() + 1;
@@ -128,10 +146,32 @@ impl Outcome {
             }
         }
         self.products = products;
-        let is_last = judgement.stop || iteration >= run.max_iterations();
+        let ending = self.course.review(&Prospect { run, column, models }, &judgement);
+        let is_spent = run.is_in_cycles() && column.product_budget.is_some_and(|most| products + 2 > most);
+        let is_last = (judgement.stop && ending.is_some()) || is_spent || iteration >= run.max_iterations();
         if is_last {
-            self.ending = judgement.ending.unwrap_or(Ending::Limit);
+            self.end(run, ending.unwrap_or(if is_spent { self.course.limit.ending() } else { Ending::Limit }));
         }
         Decision { is_best: judgement.keep, is_last }
     }
+
+    fn end(&mut self, run: &Run<'_>, ending: Ending) {
+        self.ending = ending;
+        let was_stopped = ending == Ending::Limit && run.can_be_slow() && self.state.products > 0;
+        let prospect = Prospect { run, column: &self.state, models: &self.models };
+        self.products_needed = (was_stopped && is_stiff(&self.state, run.spectrum)).then(|| prospect.products_needed());
+    }
+}
+
+fn monitor(run: &Run<'_>, side: &RightHandSide) -> Monitor {
+    let (shared, room) = (run.shared(), run.max_iterations().min(RESERVED_ITERATIONS));
+    let is_learning =
+        side.noise.is_learned || shared.has_likelihood || shared.distrusts_denoiser || shared.unknowns.has_shape();
+    let rest = match run.lmmse() {
+        Some(_) if run.leg.stage == Stage::Own => Rest::Estimate,
+        _ if run.record().anneals => Rest::Level,
+        _ if run.problem.kind.is_filter() => Rest::Filter,
+        _ => Rest::Variances,
+    };
+    Monitor::new(run.options.tolerance, shared.reals, is_learning, rest, room)
 }

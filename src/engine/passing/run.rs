@@ -2,7 +2,8 @@
 
 use crate::algorithm::column::Shared;
 use crate::algorithm::exact::relaxation::CAUTIOUS_SHARE;
-use crate::algorithm::iteration::{Begin, Setup};
+use crate::algorithm::iteration::{Begin, Record, Setup};
+use crate::algorithm::{Algorithm, IN_CYCLES};
 use crate::engine::strategy::Strategy;
 use crate::options::Options;
 use crate::prepare::system::System;
@@ -20,6 +21,28 @@ const LONG_SIGNAL: usize = 1 << 19;
 const LEAST_LIMIT_WITH_LIKELIHOOD: usize = 200;
 /// The damping under the `magnitude` likelihood: the weight of each new extrinsic output.
 const MAGNITUDE_SHARE: f64 = 0.8;
+/// Unless the caller limits the iterations, a column's cycles and spectrum stop at this many multiply-adds, which is some
+/// minutes on a CPU, but within this range of products.
+const MOST_WORK: f64 = 2e12;
+const MOST_PRODUCTS: (f64, f64) = (2e4, 5e5);
+
+/// A part of a column's run, with one spectrum and one kind of iteration. A column goes through them in their order.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Leg {
+    /// The steps of the spectrum's probes, or zero for the first spectrum.
+    pub depth: usize,
+    pub stage: Stage,
+}
+
+/// The linear stage of a leg.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Stage {
+    /// The algorithm's own.
+    #[default]
+    Own,
+    Cycles,
+    ConjugateGradients,
+}
 
 pub(super) struct Run<'a> {
     pub problem: &'a Problem,
@@ -29,12 +52,38 @@ pub(super) struct Run<'a> {
     /// The system as a dense real matrix, if it was needed.
     pub matrix: Option<&'a Mat<f64>>,
     pub strategy: Strategy,
+    pub leg: Leg,
     pub double: bool,
     /// Whether a constant x is nearly an eigenvector of AᴴA.
     pub is_constant_an_eigenvector: bool,
 }
 
 impl<'a> Run<'a> {
+    /// That of the iteration in this leg.
+    pub fn record(&self) -> &'static Record {
+        match self.leg.stage {
+            Stage::Own => self.strategy.record(),
+            Stage::Cycles => &IN_CYCLES,
+            Stage::ConjugateGradients => Strategy::plain(Algorithm::CgVamp).record(),
+        }
+    }
+
+    pub fn is_in_cycles(&self) -> bool {
+        self.leg.stage == Stage::Cycles
+    }
+
+    /// Whether it iterates towards VAMP's fixed point without an SVD, so that state evolution can tell how far it has got.
+    pub fn can_be_slow(&self) -> bool {
+        let is_iterative = self.strategy.record().has_memory || self.strategy.algorithm == Algorithm::CgVamp;
+        is_iterative && self.problem.kind.has_gaussian_noise()
+    }
+
+    /// The limit on a column that goes beyond its first leg, where an iteration can take any number of products.
+    pub fn most_products(&self) -> Option<usize> {
+        let most = (MOST_WORK / self.system.product_cost()).clamp(MOST_PRODUCTS.0, MOST_PRODUCTS.1);
+        self.options.max_iterations.is_none().then_some(most as usize)
+    }
+
     pub fn max_iterations(&self) -> usize {
         let least = if self.problem.kind.has_gaussian_noise() { 0 } else { LEAST_LIMIT_WITH_LIKELIHOOD };
         self.options.max_iterations.unwrap_or(self.strategy.record().max_iterations.max(least))
@@ -81,7 +130,7 @@ impl<'a> Run<'a> {
 
     /// The LMMSE iteration, if it takes the algorithm's place.
     pub fn lmmse(&self) -> Option<Begin> {
-        self.strategy.record().lmmse.filter(|_| self.is_gaussian())
+        self.record().lmmse.filter(|_| self.is_gaussian())
     }
 
     pub fn shared(&self) -> Shared<'a> {

@@ -13,6 +13,14 @@ const PATIENCE: usize = 40;
 /// not show. The factor is larger while parameters are learned, because early variances may then be too low.
 const SLACK: f64 = 1.3;
 const LEARNING_SLACK: f64 = 4.0;
+/// Where ‖r‖² is measured, an iterate is not kept once that is this many times its least value, besides its sampling error.
+/// At the second factor the iteration has diverged.
+const POWER_SLACK: f64 = 1.05;
+const DIVERGED_POWER: f64 = 2.0;
+/// Nor is it kept if the power of x that it implies, ‖r‖²/N − v^γ, has grown by this factor: v^γ has then fallen and the
+/// error has not. That shows only while v^γ is at least this share of ‖r‖²/N.
+const IMPLIED_SLACK: f64 = 1.2;
+const VISIBLE_SHARE: f64 = 0.1;
 /// A constellation's v̂ falls so steeply that its changes mean nothing below this share of v^γ.
 const LEAST_ERROR_SHARE: f64 = 0.01;
 /// With v̂ below this share of v^γ, decisions on a constellation are final, even if the linear stage still lags.
@@ -45,6 +53,9 @@ pub(super) struct Monitor {
     /// Running sums of ln v^γ and of ln v̂.
     sums: Vec<[f64; 2]>,
     best: f64,
+    /// The least ‖r‖²/N, and the power of x that the first implied.
+    least_power: f64,
+    x_power: Option<f64>,
     /// The last v^γ (for `Rest::Estimate`, movement) that clearly improved on earlier ones, and its iteration.
     milestone: (f64, usize),
 }
@@ -53,6 +64,8 @@ pub(super) struct Judgement {
     pub keep: bool,
     /// How the iteration would be said to end if it stopped here.
     pub ending: Option<Ending>,
+    /// Whether it has long made no progress, settled or not.
+    pub is_stalled: bool,
     pub stop: bool,
 }
 
@@ -61,7 +74,17 @@ impl Monitor {
         let mut sums = Vec::with_capacity(capacity + 1);
         sums.push([0.0; 2]);
         let (sampling_error, best) = ((2.0 / reals).sqrt(), f64::INFINITY);
-        Self { tolerance, sampling_error, is_learning, rest, sums, best, milestone: (best, 0) }
+        Self {
+            tolerance,
+            sampling_error,
+            is_learning,
+            rest,
+            sums,
+            best,
+            least_power: best,
+            x_power: None,
+            milestone: (best, 0),
+        }
     }
 
     /// Judges an iteration. `best_possible` is the v^γ that an exact linear stage would have given.
@@ -73,9 +96,10 @@ impl Monitor {
         if column.outdates_earlier {
             self.best = f64::INFINITY;
         }
-        if column.overflowed || !is_sound || level > DIVERGED * self.best * slack {
+        let (growth, is_borne_out) = self.watch_power(column);
+        if column.overflowed || !is_sound || growth > DIVERGED_POWER || level > DIVERGED * self.best * slack {
             let ending = if column.overflowed { Ending::Overflowed } else { Ending::Diverged };
-            return Judgement { keep: false, ending: Some(ending), stop: true };
+            return Judgement { keep: false, ending: Some(ending), is_stalled: false, stop: true };
         }
         let error = variance.max(LEAST_ERROR_SHARE * r_variance);
         let done = self.sums.len();
@@ -97,20 +121,34 @@ impl Monitor {
                     && self.drift(stretch) <= tolerance
                     && movement <= share * tolerance * error
                     && r_variance <= best_possible * (CAUGHT_UP + 5.0 * self.sampling_error);
-                (r_variance, is_settled, level <= slack * self.best || self.rest == Rest::Level)
+                let is_best = level <= slack * self.best && growth <= POWER_SLACK && is_borne_out;
+                (r_variance, is_settled, is_best || self.rest == Rest::Level)
             }
         };
         if progress < (1.0 - tolerance) * self.milestone.0 {
             self.milestone = (progress, done);
         }
         let is_decided = !self.is_learning && done > 1 && variance + movement <= DECIDED * r_variance;
-        let is_stalled = column.has_stalled || done - self.milestone.1 > (self.milestone.1 / 2).max(PATIENCE);
+        let is_stalled = done - self.milestone.1 > (self.milestone.1 / 2).max(PATIENCE);
         let ending = if (is_settled || is_decided) && keep {
             Some(Ending::Settled)
         } else {
             is_stalled.then_some(Ending::Stalled)
         };
-        Judgement { keep, ending, stop: ending.is_some() && self.tolerance > 0.0 }
+        Judgement { keep, ending, is_stalled, stop: ending.is_some() && self.tolerance > 0.0 }
+    }
+
+    /// The factor by which ‖r‖² has grown beyond chance, and whether it bears out v^γ.
+    fn watch_power(&mut self, column: &Column) -> (f64, bool) {
+        let (power, chance) = (column.r_power, 2.0 * self.sampling_error);
+        if power == 0.0 {
+            return (0.0, true);
+        }
+        self.least_power = self.least_power.min(power);
+        // In the solver's units x has a power of about 1.
+        let implied = power - column.r_variance;
+        let most = IMPLIED_SLACK * *self.x_power.get_or_insert(implied.max(1.0)) + chance * power;
+        (power / (self.least_power * (1.0 + chance)), implied <= most || column.r_variance < VISIBLE_SHARE * power)
     }
 
     /// What iterates are ranked by: v^γ, raised to two lower bounds because a diverging iteration may predict any

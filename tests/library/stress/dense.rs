@@ -57,9 +57,9 @@ fn the_hard_case_takes_at_most_1200_products() {
     }
 }
 
-/// The columns differ in their noise, so some take planned steps while others are damped, and they end apart.
+/// The columns differ in their noise, so some take cycles while others are damped, and they end apart.
 #[test]
-fn columns_that_catch_up_leave_the_rest_of_their_batch_alone() {
+fn columns_that_take_cycles_leave_the_rest_of_their_batch_alone() {
     let (prior, case) = square("qam16", 10.0, 30.0, 0);
     let (mut random, clean) = (Random::new(1), entries(&case.operator.apply(&vector(&case.x)).unwrap()));
     let columns = [3.0, 0.3, 0.03, 0.003].map(|noise| random.noisy(&clean, noise));
