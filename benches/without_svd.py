@@ -138,7 +138,8 @@ def large(seed: int) -> None:
     """The same problems at two sizes."""
     for case in [TABLE[0], TABLE[3], replace(TABLE[4], is_learned=True)]:
         for n in (4096, 1 << 18):
-            print(describe(sized := replace(case, n=n), *sized.solve(seed)), flush=True)
+            sized = replace(case, n=n)
+            print(describe(sized, *sized.solve(seed)), flush=True)
 
 
 def kappa(seed: int, plot: str) -> None:

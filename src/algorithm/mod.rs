@@ -31,8 +31,8 @@ macro_rules! register {
         named_enum! {
             /// How to solve. `docs/algorithms.md` gives the equations and says which to choose when.
             Algorithm, "algorithm" {
-                /// Exact linear algebra where it is cheap, VAMP where the SVD is, and momentum MAMP otherwise. If the result
-                /// is unreliable it tries again in other ways.
+                /// Exact linear algebra where it is cheap, VAMP where the SVD is, and momentum MAMP otherwise. If the
+                /// result is unreliable it tries again in other ways.
                 Auto = "auto",
                 $($(#[$meta])* $variant = $name,)*
             }

@@ -54,7 +54,8 @@ struct Situation<'a> {
     choice: &'a Choice,
     kind: ModelKind,
     best: &'a Answer,
-    /// Whether `best` is unreliable, or ran into a limit that the caller did not set. A run that is only slow has not failed.
+    /// Whether `best` is unreliable, or ran into a limit that the caller did not set. A run that is only slow has not
+    /// failed.
     has_failed: bool,
     is_slow: bool,
 }

@@ -135,8 +135,8 @@ impl Verdict {
         }
     }
 
-    /// No more attempts will be made. A run that reached the default iteration limit has no fixed point, unless it is only
-    /// slow, so its predicted error does not hold.
+    /// No more attempts will be made. A run that reached the default iteration limit has no fixed point, unless it is
+    /// only slow, so its predicted error does not hold.
     pub fn give_up_on_rest(&mut self) {
         self.calibrated &= self.status != Status::IterationLimit || self.is_slow;
     }

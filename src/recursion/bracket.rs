@@ -11,7 +11,8 @@ const SLACK: f64 = 0.05;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Bracket {
-    /// For each probe, the entries of its bidiagonal matrix: one for each product, from the diagonal and beside it in turn.
+    /// For each probe, the entries of its bidiagonal matrix: one for each product, from the diagonal and beside it in
+    /// turn.
     pub chains: Vec<Vec<f64>>,
     /// The reals of a probe, over N. The other eigenvalues of AᴴA are zero.
     pub share: f64,

@@ -1,8 +1,9 @@
 //! A cycle: many linear steps towards u = (σ² + vG)⁻¹(y − Ax_t) between two denoisings, from the u of the cycle before.
 //!
-//! Its error polynomial is Chebyshev's of the fourth kind on the spectrum. After n steps that has resolved the eigenvalues
-//! above about λ_max/n², as the first kind has, and leaves far less at all of them. How long a cycle should be, and the
-//! variance of the r that it gives, are worked out at the spectrum's bins, so they cost no product and no wait.
+//! Its error polynomial is Chebyshev's of the fourth kind on the spectrum. After n steps that has resolved the
+//! eigenvalues above about λ_max/n², as the first kind has, and leaves far less at all of them. How long a cycle should
+//! be, and the variance of the r that it gives, are worked out at the spectrum's bins, so they cost no product and no
+//! wait.
 
 use super::spectrum::{MARGIN, Mode, Spectrum};
 
@@ -11,24 +12,26 @@ use super::spectrum::{MARGIN, Mode, Spectrum};
 pub(crate) const DENSE_AT_START: f64 = 0.9;
 /// Otherwise one step for each denoising takes fewer products, as long as it makes headway. It is given this many first.
 pub(crate) const PRODUCTS_BEFORE_CYCLES: usize = 400;
-/// A problem is stiff above this condition number of ρ + G. The heavy ball takes about condition/38 steps to gain a factor
-/// of e, and a cycle about √condition.
+/// A problem is stiff above this condition number of ρ + G. The heavy ball takes about condition/38 steps to gain a
+/// factor of e, and a cycle about √condition.
 pub(crate) const STIFF: f64 = 1000.0;
 
-/// A cycle closes all but this share of the gap between the last r's variance and an exact linear stage's. The products of
-/// a solve change by a tenth from here to 0.6, and the iterations double.
+/// A cycle closes all but this share of the gap between the last r's variance and an exact linear stage's. The products
+/// of a solve change by a tenth from here to 0.6, and the iterations double.
 const LEFT_OF_GAP: f64 = 0.3;
 /// One that is still shorter than this costs little beside its denoising, and goes on to a smaller share.
 const SHORT: usize = 8;
 const LEFT_BY_SHORT: f64 = 0.07;
-/// It also leaves at most this share of r's squared distance from an exact stage's. A past estimate can make r better than
-/// that one, and without this r would then stand still, away from any fixed point.
+/// It also leaves at most this share of r's squared distance from an exact stage's. A past estimate can make r better
+/// than that one, and without this r would then stand still, away from any fixed point.
 const LEFT_OF_DISTANCE: f64 = 0.5;
 /// The gap counts as at most this many times v, as it does for the first cycle.
 const WIDEST_GAP: f64 = 3.0;
 /// The interval of the polynomial begins at this share of the smallest eigenvalue of σ² + vG. The true one would be best
 /// for many steps, but in a cycle's few it leaves more at all the others.
 const LOWER_EDGE: f64 = 0.1;
+/// The most steps of a cycle, which bounds the time that its planning takes.
+const MOST_STEPS: usize = 1 << 18;
 /// No cycle tries to come closer to an exact stage's variance than this share of it.
 const LEAST_EXCESS: f64 = 1e-3;
 
@@ -123,7 +126,7 @@ impl Planner {
 
     /// Chooses the next cycle, and returns the variance that it will give r.
     pub fn plan(&mut self, spectrum: &Spectrum, Aim { noise, v, last_variance, fewest_steps, most_steps }: Aim) -> f64 {
-        let exact = spectrum.lmmse_variance(noise, v);
+        let (exact, most_steps) = (spectrum.lmmse_variance(noise, v), most_steps.clamp(1, MOST_STEPS));
         let gap = last_variance.map_or(0.0, |last| (last - exact).min(WIDEST_GAP * v));
         let least = LEAST_EXCESS * exact;
         // There is no r before the first cycle.
@@ -136,7 +139,7 @@ impl Planner {
         (self.steps, self.first_step) = (0, Chebyshev::first(spectrum, noise, v, last_variance.is_none()));
         let mut step = self.first_step;
         loop {
-            let end = (self.steps + 1 + self.steps / 8).max(fewest_steps).min(most_steps.max(1));
+            let end = (self.steps + 1 + self.steps / 8).max(fewest_steps).min(most_steps);
             for _ in self.steps..end {
                 for ((taken, change), value) in taken.iter_mut().zip(change.iter_mut()).zip(&*eigenvalues) {
                     *change = step.momentum * *change + step.size * (1.0 - value * *taken);

@@ -14,11 +14,12 @@ const MOST_SEARCHED: i32 = 40;
 const AT_REST: f64 = 3e-3;
 const MOST_CYCLES: usize = 3000;
 const MOST_PRODUCTS: usize = 10_000_000;
-/// An estimated spectrum ends up this many times as deep as the longest cycle, with the new starts that it causes. Under a
-/// Gaussian prior that is the only cycle, and goes further than the probes need.
+/// An estimated spectrum ends up this many times as deep as the longest cycle, with the new starts that it causes.
+/// Under a Gaussian prior that is the only cycle, and goes further than the probes need.
 const DEPTH_PER_LONGEST: f64 = 2.0;
 const DEPTH_PER_ONLY: f64 = 0.6;
-/// One heavy-ball step for each denoising reaches what cycles of up to so many steps do, for this share of their products.
+/// One heavy-ball step for each denoising reaches what cycles of up to so many steps do, for this share of their
+/// products.
 const LIKE_HEAVY_BALL: usize = 24;
 const HEAVY_BALL_SHARE: f64 = 0.4;
 /// The most products of the first spectrum, where no deeper one is needed.
@@ -33,8 +34,8 @@ pub(crate) struct Outlook<'a> {
     pub fixed_variance: Option<f64>,
 }
 
-/// A function of a variance that is dear to evaluate, from its values at fixed ratios to an anchor. Between them it is taken
-/// for a power law.
+/// A function of a variance that is dear to evaluate, from its values at fixed ratios to an anchor. Between them it is
+/// taken for a power law.
 pub(crate) fn tabulated(anchor: f64, function: impl Fn(f64) -> f64) -> impl Fn(f64) -> f64 {
     const SPACING: f64 = 0.15;
     let table = RefCell::new(HashMap::new());
@@ -98,8 +99,8 @@ impl Outlook<'_> {
         (share * first.products as f64).ceil() as usize + FIRST_SPECTRUM.min(first.products) + later
     }
 
-    /// From an estimate of variance v, which came from an r of this variance. `depth` is that of a spectrum which has to be
-    /// deepened on the way.
+    /// From an estimate of variance v, which came from an r of this variance. `depth` is that of a spectrum which has
+    /// to be deepened on the way.
     pub fn products_in_cycles(&self, v: f64, r_variance: f64, depth: Option<usize>) -> usize {
         let Journey { products, longest, .. } = self.travel(v, r_variance, (usize::MAX, MOST_PRODUCTS));
         let needed = longest as f64 * if self.fixed_variance.is_some() { DEPTH_PER_ONLY } else { DEPTH_PER_LONGEST };

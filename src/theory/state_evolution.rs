@@ -190,8 +190,8 @@ impl StateEvolution {
         Ok(errors)
     }
 
-    /// About how many products with A or Aᴴ `momentum-mamp` takes to the first fixed point, with no SVD and with those that
-    /// estimate the spectrum. `None` under a likelihood that is not Gaussian.
+    /// About how many products with A or Aᴴ `momentum-mamp` takes to the first fixed point, with no SVD and with those
+    /// that estimate the spectrum. `None` under a likelihood that is not Gaussian.
     pub fn products(&self) -> Option<usize> {
         let (mmse, fixed_variance) = (tabulated(1.0, |v| self.model.mmse(v, 1)), self.model.gaussian_variance());
         let outlook = Outlook { spectrum: &self.spectrum, noise: self.noise, mmse: &mmse, fixed_variance };

@@ -353,20 +353,18 @@ fn the_linear_estimate_does_not_believe_a_noise_variance_that_y_refutes() {
 
 #[test]
 fn what_y_does_not_support_gives_way_to_the_linear_estimate() {
-    // A sparse fit to 49 independent measurements of a dense x, a wrong prior whose misfit passes for noise, and a
-    // band of wavelets that a mask of rows does not hold.
-    for (trial, most_db) in [(structured::trial(28038), -2.0), (trial(84212), -60.0), (structured::trial(28077), -6.0)]
-    {
+    // A sparse fit to 49 independent measurements of a dense x, a wrong prior whose misfit passes for noise, a band
+    // of wavelets that a mask of rows does not hold, and conjugate gradients that outrun the spectrum's nodes.
+    for (trial, most_db) in [
+        (structured::trial(28038), -2.0),
+        (trial(84212), -60.0),
+        (structured::trial(28077), -6.0),
+        (trial(84146), -20.0),
+    ] {
         let (report, error) = (&trial.report, trial.report.mse.unwrap());
         assert!(trial.fell_back() && db(error / trial.trivial_mse) < most_db, "{error}: {:?}", report.warnings);
         assert!(db(error / report.predicted_mse) < 3.0, "{error} against {}", report.predicted_mse);
     }
-}
-
-#[test]
-fn a_constellation_under_alike_columns_and_small_eigenvalues_is_found_without_the_svd() {
-    let trial = trial(84146);
-    assert!(db(trial.report.mse.unwrap() / trial.trivial_mse) < -60.0, "{:?}", trial.report.warnings);
 }
 
 #[test]

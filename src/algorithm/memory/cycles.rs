@@ -25,14 +25,14 @@ const STEPS_AT_ONCE: usize = 256;
 const LOOK_AHEAD: f64 = 3.0;
 /// And for a learned σ² that falls by this factor.
 const NOISE_AHEAD: f64 = 4.0;
-/// Conjugate gradients take about as many steps as the probe that resolved the spectrum. That is fewer than a cycle takes only
-/// where the eigenvalues are few or far apart.
+/// Conjugate gradients take about as many steps as the probe that resolved the spectrum. That is fewer than a cycle
+/// takes only where the eigenvalues are few or far apart.
 const MOST_STEPS_PER_DEPTH: usize = 3;
 /// A learned σ² keeps this share of its last value. It shows only once the cycles reach the eigenvalues below σ²/v, and
 /// until then a fit may put it at zero, which would have the prior take the noise for signal.
 const LEAST_NOISE_SHARE: f64 = 0.5;
-/// A predicted v_t stands unless Aᴴu has this many times the energy that it implies. Where
-/// columns of A are correlated, a short cycle leaves cross-talk that makes the denoiser too sure of itself.
+/// A predicted v_t stands unless Aᴴu has this many times the energy that it implies. Where columns of A are correlated,
+/// a short cycle leaves cross-talk that makes the denoiser too sure of itself.
 const TRUSTED: f64 = 1.3;
 
 /// A measurement vector m, with Aᴴm.

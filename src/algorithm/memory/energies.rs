@@ -43,8 +43,8 @@ impl Energies {
     }
 }
 
-/// ‖r‖², queued. Over thousands of steps of gradient descent an error can build up where A sees little, and there neither a
-/// residual nor a distance between estimates shows it.
+/// ‖r‖², queued. Over thousands of steps of gradient descent an error can build up where A sees little, and there
+/// neither a residual nor a distance between estimates shows it.
 pub(crate) struct PowerOfR(Option<Ticket>);
 
 impl PowerOfR {

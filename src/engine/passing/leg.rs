@@ -16,8 +16,8 @@ use crate::recursion::spectrum::Spectrum;
 /// Once it has begun, a column takes cycles only if an exact r has less than this share of the variance of x_t, since u
 /// has to start again.
 const DENSE: f64 = 0.45;
-/// Single steps long see only the eigenvalues that hold the power of y, and their errors average out over those alone. So a
-/// stiff problem with fewer than this, counted as (Σλ)²/Σλ², takes cycles from the start.
+/// For long, single steps see only the eigenvalues that hold the power of y, and their errors average out over those
+/// alone. So a stiff problem with fewer than this, counted as (Σλ)²/Σλ², takes cycles from the start.
 const FEWEST_LEADING: f64 = 16.0;
 /// The spectrum's probes may take this share of the products that a column has left.
 const SHARE_FOR_PROBES: f64 = 0.4;
@@ -107,9 +107,9 @@ impl Course {
         Some(Handover { demand, stage, estimate: Vec::new(), column, models: models.into() })
     }
 
-    /// After an iteration: how the run would end if it stopped here. Slow progress is not convergence, so one that seems at
-    /// rest but is short of the fixed point goes on, in cycles if it may. Only exact steps that stall have a fixed point of
-    /// their own, and not if they lack a spectrum that could not be paid for.
+    /// After an iteration: how the run would end if it stopped here. Slow progress is not convergence, so one that
+    /// seems at rest but is short of the fixed point goes on, in cycles if it may. Only exact steps that stall have a
+    /// fixed point of their own, and not if they lack a spectrum that could not be paid for.
     pub fn review(&mut self, prospect: &Prospect<'_>, judgement: &Judgement) -> Option<Ending> {
         let (Prospect { run, column, .. }, ending) = (*prospect, judgement.ending);
         let (is_at_rest, is_due) = (ending.is_some_and(Ending::is_at_rest), column.products >= self.next_review);

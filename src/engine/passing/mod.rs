@@ -56,7 +56,8 @@ pub(super) fn attempt(
     Ok(answers.into_iter().flatten().collect())
 }
 
-/// The leg that a column has asked for, with its spectrum in place. The column pays for that as if it were the first to ask.
+/// The leg that a column has asked for, with its spectrum in place. The column pays for that as if it were the first to
+/// ask.
 fn next_leg(
     instance: &mut Instance<'_, '_>,
     device: Device,

@@ -159,7 +159,9 @@ impl Outcome {
         self.ending = ending;
         let was_stopped = ending == Ending::Limit && run.can_be_slow() && self.state.products > 0;
         let prospect = Prospect { run, column: &self.state, models: &self.models };
-        self.products_needed = (was_stopped && is_stiff(&self.state, run.spectrum)).then(|| prospect.products_needed());
+        let is_spent = self.state.product_budget.is_some_and(|most| self.products + 2 > most);
+        let is_slow = was_stopped && (is_spent || is_stiff(&self.state, run.spectrum));
+        self.products_needed = is_slow.then(|| prospect.products_needed());
     }
 }
 

@@ -72,7 +72,8 @@ impl<'a> Run<'a> {
         self.leg.stage == Stage::Cycles
     }
 
-    /// Whether it iterates towards VAMP's fixed point without an SVD, so that state evolution can tell how far it has got.
+    /// Whether it iterates towards VAMP's fixed point without an SVD, so that state evolution can tell how far it has
+    /// got.
     pub fn can_be_slow(&self) -> bool {
         let is_iterative = self.strategy.record().has_memory || self.strategy.algorithm == Algorithm::CgVamp;
         is_iterative && self.problem.kind.has_gaussian_noise()

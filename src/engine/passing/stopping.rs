@@ -13,8 +13,8 @@ const PATIENCE: usize = 40;
 /// not show. The factor is larger while parameters are learned, because early variances may then be too low.
 const SLACK: f64 = 1.3;
 const LEARNING_SLACK: f64 = 4.0;
-/// Where ‖r‖² is measured, an iterate is not kept once that is this many times its least value, besides its sampling error.
-/// At the second factor the iteration has diverged.
+/// Where ‖r‖² is measured, an iterate is not kept once that is this many times its least value, besides its sampling
+/// error. At the second factor the iteration has diverged.
 const POWER_SLACK: f64 = 1.05;
 const DIVERGED_POWER: f64 = 2.0;
 /// Nor is it kept if the power of x that it implies, ‖r‖²/N − v^γ, has grown by this factor: v^γ has then fallen and the
