@@ -86,10 +86,10 @@ def test_auto_takes_the_svd_once_products_have_cost_as_much():
     transform = mamp.Operator.transform("dct", n)
     # The uneven gains on the left keep the SVD from being free.
     A = mamp.Operator.diagonal(rng.uniform(0.5, 1.5, n)) @ transform @ mamp.Operator.rows(n, rng.permutation(n))
-    A = A @ mamp.Operator.diagonal(8 * geometric(1e6, n)) @ transform
+    A = A @ mamp.Operator.diagonal(8 * geometric(3e4, n)) @ transform
     x = rng.standard_normal(n)
-    y = A @ x + 1e-7 * rng.standard_normal(n)
-    result = mamp.solve(A, y, prior="gaussian:mean=0,variance=1", noise_variance=1e-14, truth=x)
+    y = A @ x + 1e-5 * rng.standard_normal(n)
+    result = mamp.solve(A, y, prior="gaussian:mean=0,variance=1", noise_variance=1e-10, truth=x)
     assert (result.status, result.algorithm) == ("converged", "vamp")
     assert any("iteration-limit, so vamp" in note for note in result.notes), result.notes
     assert abs(10 * np.log10(result.mse / result.predicted_mse)) < 1.5

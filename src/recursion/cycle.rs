@@ -11,7 +11,7 @@ use super::spectrum::{MARGIN, Mode, Spectrum};
 /// M ≤ N/2 none has.
 pub(crate) const DENSE_AT_START: f64 = 0.9;
 /// Otherwise one step for each denoising takes fewer products, as long as it makes headway. It is given this many first.
-pub(crate) const PRODUCTS_BEFORE_CYCLES: usize = 400;
+pub(crate) const PRODUCTS_BEFORE_CYCLES: usize = 1000;
 /// A problem is stiff above this condition number of ρ + G. The heavy ball takes about condition/38 steps to gain a
 /// factor of e, and a cycle about √condition.
 pub(crate) const STIFF: f64 = 1000.0;
