@@ -92,7 +92,8 @@ def test_auto_takes_the_svd_once_products_have_cost_as_much():
     result = mamp.solve(A, y, prior="gaussian:mean=0,variance=1", noise_variance=1e-10, truth=x)
     assert (result.status, result.algorithm) == ("converged", "vamp")
     assert any("iteration-limit, so vamp" in note for note in result.notes), result.notes
-    assert abs(10 * np.log10(result.mse / result.predicted_mse)) < 1.5
+    ridge = np.linalg.lstsq(np.vstack([A @ np.eye(n), 1e-5 * np.eye(n)]), np.r_[y, np.zeros(n)], rcond=0)[0]
+    assert np.mean((result.x - ridge) ** 2) < 1e-3 * result.mse
 
 
 @pytest.mark.parametrize("largest", [300, 1e4])
