@@ -27,6 +27,13 @@ fn from_overlooked_noise(case: &Case<'_>) -> f64 {
     case.evidence.divergence * overlooked * case.noise_gain(noise.variance + overlooked)
 }
 
+/// The error of a descent under a Gaussian prior that was cut short, on a first spectrum that may promise too much.
+fn of_unfinished_descent(case: &Case<'_>) -> f64 {
+    let is_unfinished = case.is_gaussian && case.algorithm.has_memory && case.ending != Ending::Settled;
+    let left = case.spectrum.most_left(case.state.rho()).filter(|_| is_unfinished);
+    left.map_or(0.0, |left| left * case.state.x_variance)
+}
+
 /// `uncertain` is [`from_uncertain_noise`].
 pub(super) fn least_error(case: &Case<'_>, uncertain: f64) -> f64 {
     let evidence = case.evidence;
@@ -35,5 +42,5 @@ pub(super) fn least_error(case: &Case<'_>, uncertain: f64) -> f64 {
     let posterior = evidence.posterior_variance * checks::pure_noise(case).max(1.0);
     let unknown = evidence.learning_error + uncertain + from_overlooked_noise(case);
     let if_dense = Rival::of(case).map_or(0.0, |rival| rival.expected_error());
-    (unexplained / case.spectrum.mass).max(posterior + unknown + unrest).max(if_dense)
+    (unexplained / case.spectrum.mass).max(posterior + unknown + unrest).max(if_dense).max(of_unfinished_descent(case))
 }

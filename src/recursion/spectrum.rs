@@ -202,6 +202,12 @@ impl Spectrum {
         lower.map_or(f64::INFINITY, |left| v * left / (1.0 - left)).min(self.lmmse_variance(noise, v))
     }
 
+    /// The most of a white error that the LMMSE step can leave, if the spectrum is an estimate. That is also what as many
+    /// steps of conjugate gradients leave as the probes took.
+    pub fn most_left(&self, rho: f64) -> Option<f64> {
+        self.bracket.as_ref().map(|bracket| bracket.left(rho)[1])
+    }
+
     /// The share of the directions of x that no node stands for.
     pub fn unmeasured(&self) -> f64 {
         if self.rank < 1.0 - 1e-12 { 1.0 - self.rank } else { 0.0 }
